@@ -1,0 +1,145 @@
+"""What really happened during a recording, on one clock."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    ValidationError,
+)
+
+from flowradar.errors import FlowradarError
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Span = tuple[float, float]
+Sign = Literal["breathing", "heart"]
+SIGNS: tuple[Sign, ...] = ("breathing", "heart")
+
+# A window has a true rate only where the reference covers this much of it.
+MIN_COVERED = 0.6
+
+EventTimes = Annotated[list[FiniteFloat], AfterValidator(lambda times: sorted(set(times)))]
+RateSeries = Annotated[list[tuple[FiniteFloat, FiniteFloat]], AfterValidator(sorted)]
+
+
+class Person(BaseModel):
+    """One person. A sign is given as event times, as a series of (time, rate), or as a constant."""
+
+    model_config = ConfigDict(frozen=True)
+
+    range_m: FiniteFloat | None = None
+    angle_deg: FiniteFloat | None = None
+    beats_s: EventTimes | None = None
+    breaths_s: EventTimes | None = None
+    heart_bpm: FiniteFloat | RateSeries | None = None
+    breathing_bpm: FiniteFloat | RateSeries | None = None
+    present_s: Span | None = None
+    motion_s: list[Span] | None = None
+    apneas_s: list[Span] | None = None
+    """None means unknown; an empty list means that there was no pause."""
+    unreadable_s: dict[Sign, list[Span]] = Field(default_factory=dict)
+    """Where the reference sensor itself failed, so that the sign is unknown."""
+
+    def events(self, sign: Sign) -> Floats | None:
+        times = self.beats_s if sign == "heart" else self.breaths_s
+        return None if times is None else np.asarray(times, float)
+
+    def stated_rate(self, sign: Sign) -> float | list[tuple[float, float]] | None:
+        return self.heart_bpm if sign == "heart" else self.breathing_bpm
+
+    def knows(self, sign: Sign) -> bool:
+        return self.events(sign) is not None or self.stated_rate(sign) is not None
+
+    def readable_intervals(self, sign: Sign, times: Floats) -> Flags:
+        """For each pair of neighbouring events, whether the sensor worked all the way between them."""
+        return ~overlaps(self.unreadable_s.get(sign), times[:-1], times[1:])
+
+    def rate_bpm(self, sign: Sign, ends_s: Floats, window_s: float) -> Floats:
+        """The true mean rate of each window, or NaN where the reference does not say."""
+        times, stated = self.events(sign), self.stated_rate(sign)
+        if times is not None:
+            return rate_from_events(times, self.readable_intervals(sign, times), ends_s, window_s)
+        if isinstance(stated, list):
+            return mean_of_series(np.reshape(stated, (-1, 2)), ends_s, window_s)
+        return np.full(ends_s.shape, np.nan if stated is None else stated)
+
+    def shifted(self, offset_s: float) -> Self:
+        """The same person on a clock that reads `offset_s` more."""
+
+        def later(times: Any) -> Any:
+            return None if times is None else (np.asarray(times, float) + offset_s).tolist()
+
+        moved = {
+            key: later(getattr(self, key)) for key in ("beats_s", "breaths_s", "present_s", "motion_s", "apneas_s")
+        }
+        moved["unreadable_s"] = {sign: later(spans) for sign, spans in self.unreadable_s.items()}
+        for sign in SIGNS:
+            if isinstance(series := self.stated_rate(sign), list):
+                moved[f"{sign}_bpm"] = [(time + offset_s, rate) for time, rate in series]
+        return self.model_validate(dict(self) | moved)
+
+
+class Truth(BaseModel):
+    """Everybody in the room: anybody else whom a run reports is a phantom."""
+
+    model_config = ConfigDict(frozen=True)
+
+    people: list[Person]
+    seconds: Annotated[FiniteFloat, Field(gt=0)] | None = None
+
+
+def parse_truth(document: Mapping[str, Any] | Truth, origin: str = "the truth") -> Truth:
+    try:
+        return Truth.model_validate(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(str(part) for part in fault["loc"][:3]) or "the top level"
+        raise FlowradarError(
+            f"{origin}: {place}: {fault['msg']}. A truth file looks like "
+            '{"seconds": 60, "people": [{"beats_s": [0.4, 1.3], "breathing_bpm": 15}]}.'
+        ) from None
+
+
+def overlaps(spans: Iterable[Span] | None, starts_s: Floats, ends_s: Floats) -> Flags:
+    """Whether any of the spans reaches into each (start, end)."""
+    firsts, lasts = np.sort(np.reshape(list(spans or []), (-1, 2)), axis=0).T
+    return np.searchsorted(firsts, ends_s, "left") > np.searchsorted(lasts, starts_s, "right")
+
+
+def rate_from_events(times_s: Floats, readable: Flags, ends_s: Floats, window_s: float) -> Floats:
+    """Cycles a minute, counting the fractions of a cycle at either edge of the window."""
+    if times_s.size < 2:
+        return np.full(ends_s.shape, np.nan)
+
+    def within_window(per_interval: Floats) -> Floats:
+        total = np.concatenate([[0.0], np.cumsum(per_interval * readable)])
+        return np.interp(ends_s, times_s, total) - np.interp(ends_s - window_s, times_s, total)
+
+    cycles, covered_s = (
+        within_window(np.ones(readable.size)),
+        within_window(np.diff(times_s)),
+    )
+    return np.where(
+        covered_s >= MIN_COVERED * window_s - 1e-9,
+        60 * cycles / np.maximum(covered_s, 1e-9),
+        np.nan,
+    )
+
+
+def mean_of_series(series: Floats, ends_s: Floats, window_s: float) -> Floats:
+    times_s, rates = series.T
+    first, last = (
+        np.searchsorted(times_s, ends_s - window_s, "left"),
+        np.searchsorted(times_s, ends_s, "right"),
+    )
+    total = np.concatenate([[0.0], np.cumsum(rates)])
+    return np.where(last > first, (total[last] - total[first]) / np.maximum(last - first, 1), np.nan)
