@@ -1,0 +1,1 @@
+"""From complex samples to chest movement."""

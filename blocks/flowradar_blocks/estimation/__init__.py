@@ -1,0 +1,1 @@
+"""Rates, beats, breaths and events."""

@@ -1,0 +1,1 @@
+"""Finding people, and pointing a beam at each."""

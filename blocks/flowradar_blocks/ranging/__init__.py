@@ -1,0 +1,1 @@
+"""From a radar's samples to range profiles."""

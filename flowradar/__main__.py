@@ -1,0 +1,3 @@
+from flowradar.cli.main import main
+
+raise SystemExit(main())
