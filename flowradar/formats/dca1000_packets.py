@@ -79,7 +79,7 @@ class FrameAssembler:
 
     A frame with a hole waits until `patience_packets` later ones have come. A count further off than that is believed
     only when the next packets continue it, so that one bad packet cannot end frames that are still to come; past
-    `max_leap_bytes` it is never believed. The stream may be joined anywhere.
+    `max_leap_bytes` it is never believed. A stream that is joined midway begins with its next whole frame.
     """
 
     def __init__(
@@ -127,11 +127,10 @@ class FrameAssembler:
     def _believe_doubted(self) -> None:
         doubted, self._doubted = self._doubted, []
         if self.head is None and doubted:
-            self.head = self._first_byte = min(count for count, _ in doubted)
+            self.head = min(count for count, _ in doubted)
             # Near the start of a stream, what is missing was lost or is late. Further in, it was before our time.
-            if self._first_byte <= self._patience:
-                self._first_byte = 0
-            self._next = self._first_byte // self._frame_bytes
+            self._next = 0 if self.head <= 2 * PAYLOAD_BYTES else -(-self.head // self._frame_bytes)
+            self._first_byte = self._next * self._frame_bytes
         for count, data in doubted:
             self._place(count, memoryview(data))
 
@@ -146,7 +145,7 @@ class FrameAssembler:
                 self._open[number] = _Partial(self._frame_bytes)
             is_new |= self._open[number].put(offset, payload[at - byte_count : until - byte_count])
             at = until
-        if not is_new:
+        if not is_new and stop > self._first_byte:
             self.counts.repeated += packets
             return
         self.counts.received += packets
@@ -178,5 +177,5 @@ class FrameAssembler:
         self.ready.append(Frame(self._next, np.frombuffer(partial.data, np.uint8), valid))
 
     def _count_lost(self, start: int, stop: int) -> None:
-        self._missing_bytes += max(0, stop - max(start, self._first_byte))
+        self._missing_bytes += stop - start
         self.counts.lost = packets_in(self._missing_bytes)
