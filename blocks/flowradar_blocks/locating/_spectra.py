@@ -1,0 +1,73 @@
+"""Angle spectra and beam weights from an array's covariance.
+
+Covariances are (..., antenna, antenna), steering vectors (direction, antenna), spectra (..., direction).
+Weights are distortionless: `weights.conj() @ vector == 1`, so a beam keeps the phase of what it points at.
+"""
+
+import numpy as np
+
+
+def covariances(snapshots: np.ndarray) -> np.ndarray:
+    """(time, antenna, range) -> (range, antenna, antenna), the mean of x xᴴ."""
+    by_range = np.ascontiguousarray(snapshots.transpose(2, 1, 0))
+    return (by_range @ by_range.conj().swapaxes(1, 2)).astype(np.complex128) / len(snapshots)
+
+
+def load_diagonal(covariance: np.ndarray, loading: float) -> np.ndarray:
+    """Adds white noise of `loading` times the mean antenna's power; silence stays invertible."""
+    antennas = covariance.shape[-1]
+    power = np.trace(covariance, axis1=-2, axis2=-1).real / antennas
+    return covariance + (loading * power + 1e-30)[..., None, None] * np.eye(antennas)
+
+
+def quadratic_forms(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """aᴴ Q a for every Hermitian Q and every a, as one real matrix product."""
+    rows, columns = np.triu_indices(vectors.shape[1])
+    vectors = vectors.astype(np.complex128)
+    pairs = vectors[:, rows] * vectors[:, columns].conj() * np.where(rows == columns, 1, 2)
+    upper = np.ascontiguousarray(matrices[..., rows, columns], np.complex128)
+    return upper.view(np.float64) @ np.ascontiguousarray(pairs).view(np.float64).T
+
+
+def bartlett_spectrum(covariance: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The power out of a delay-and-sum beam in each direction."""
+    gain = np.sum(np.abs(vectors) ** 2, axis=1)
+    return np.maximum(quadratic_forms(covariance, vectors), 0) / gain**2
+
+
+def capon_spectrum(covariance: np.ndarray, vectors: np.ndarray, loading: float) -> np.ndarray:
+    """The power out of a minimum-variance beam in each direction (Capon 1969)."""
+    return 1 / quadratic_forms(np.linalg.inv(load_diagonal(covariance, loading)), vectors)
+
+
+def music_spectrum(covariance: np.ndarray, vectors: np.ndarray, sources: int) -> np.ndarray:
+    """MUSIC (Schmidt 1986), scaled so that each spectrum's peak is the power of its strongest source.
+
+    The textbook pseudo-spectrum has no unit, so it could not be compared from range to range, as CFAR does.
+    """
+    antennas = covariance.shape[-1]
+    powers, directions = np.linalg.eigh(covariance)
+    noise = directions[..., : antennas - sources]
+    distance = quadratic_forms(noise @ noise.conj().swapaxes(-1, -2), vectors) / np.sum(np.abs(vectors) ** 2, axis=1)
+    # Antennas match to about 10% in amplitude, so one peak being nearer the subspace than this means nothing.
+    closeness = 1 / (np.maximum(distance, 0) + 0.01)
+    return closeness / closeness.max(axis=-1, keepdims=True) * powers[..., -1:] / antennas
+
+
+def delay_and_sum_weights(vector: np.ndarray) -> np.ndarray:
+    return vector / np.vdot(vector, vector).real
+
+
+def capon_weights(covariance: np.ndarray, vector: np.ndarray, loading: float) -> np.ndarray:
+    """Passes `vector` and as little else as it can. Loading stops it cancelling a target that is a little off."""
+    weights = np.linalg.solve(load_diagonal(covariance, loading), vector)
+    return weights / np.vdot(vector, weights).real
+
+
+def nulling_weights(vector: np.ndarray, others: np.ndarray, depth: float) -> np.ndarray:
+    """Passes `vector` and rejects the rows of `others`, as if each were `depth` times stronger than the noise.
+
+    A finite depth bounds the noise gain when somebody else is in nearly the same direction.
+    """
+    weights = np.linalg.solve(np.eye(len(vector)) + depth * others.T @ others.conj(), vector)
+    return weights / np.vdot(vector, weights).real
