@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from flowradar.engine import Frozen
 
@@ -25,7 +25,18 @@ Spans = Annotated[tuple[Span, ...], Field(max_length=5000), AfterValidator(_orde
 RATE_LIMITS_BPM = {"breathing_bpm": (2, 120), "heart_bpm": (20, 300)}
 
 
-class Placed(Frozen):
+class Part(Frozen):
+    """A part of a scene file."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_value_as_number(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError(f"cannot be {str(value).lower()}")
+        return value
+
+
+class Placed(Part):
     range_m: float = Field(ge=0.1, le=1000)
     """Distance from the radar to the nearest surface."""
     angle_deg: float = Field(0, ge=-90, le=90)
@@ -100,6 +111,12 @@ class Reflector(Placed):
     """Makes it this many points moving in step, each by a random share of `peak_to_peak_mm`, and each with a
     cross section drawn anew for every chirp from 0 to `rcs_m2`."""
 
+    @model_validator(mode="after")
+    def _vibrates_or_not(self) -> Self:
+        if self.peak_to_peak_mm and not self.vibration_hz:
+            raise ValueError("peak_to_peak_mm needs a vibration_hz")
+        return self
+
 
 class Fan(Placed):
     rcs_m2: float = Field(0.1, gt=0, le=100)
@@ -123,7 +140,7 @@ class Curtain(Placed):
     """Most of the movement lies below this frequency."""
 
 
-class Wall(Frozen):
+class Wall(Part):
     """A flat wall. It echoes, and shows a ghost of everything in front of it."""
 
     range_m: float = Field(ge=0.1, le=1000)

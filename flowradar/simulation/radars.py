@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from flowradar.engine import LIGHT_M_PER_S, Frozen
-from flowradar.simulation.contents import Spans
+from flowradar.engine import LIGHT_M_PER_S
+from flowradar.simulation.contents import Part, Spans
 
 MAX_SAMPLES_PER_FRAME = 2**21
 
@@ -24,7 +24,7 @@ BOARDS: dict[str, tuple[Points, Points, tuple[int, ...]]] = {
 }
 
 
-class SimulatedRadar(Frozen):
+class SimulatedRadar(Part):
     """What both kinds of radar share. Levels refer to the *unit echo*: 1 m² at 1 m, straight ahead."""
 
     frame_rate_hz: float = Field(20, ge=0.5, le=20_000)

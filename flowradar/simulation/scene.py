@@ -8,15 +8,14 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
 
-from flowradar.engine import Frozen
 from flowradar.errors import FlowradarError, suggest
 from flowradar.formats.text import is_text, read_head, read_json, read_text
-from flowradar.simulation.contents import Curtain, Fan, Person, Reflector, Wall
+from flowradar.simulation.contents import Curtain, Fan, Part, Person, Reflector, Wall
 from flowradar.simulation.radars import CwRadar, FmcwRadar
 
 PREFIX = "scene:"
 SHIPPED = Path(__file__).with_name("scenes")
-MAX_SECONDS = 7 * 24 * 3600
+MAX_SECONDS = 72 * 3600
 CONTENTS = {"people": Person, "reflectors": Reflector, "fans": Fan, "curtains": Curtain, "walls": Wall}
 
 
@@ -30,7 +29,7 @@ AnyRadar = Annotated[
 ]
 
 
-class Scene(Frozen):
+class Scene(Part):
     version: Literal[1] = 1
     description: str = ""
     seconds: float = Field(60, gt=0, le=MAX_SECONDS)
@@ -142,7 +141,7 @@ def _explain(error: ValidationError, where: str) -> str:
     faults: dict[str, str] = {}
     for fault in error.errors():
         steps, message = list(fault["loc"]), fault["msg"].removeprefix("Value error, ")
-        model: type[Frozen] = Scene
+        model: type[Part] = Scene
         if len(steps) > 1:
             model = radars[steps.pop(1)] if steps[0] == "radar" else CONTENTS.get(str(steps[0]), Scene)
         if fault["type"] == "extra_forbidden":
