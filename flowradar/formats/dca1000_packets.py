@@ -95,6 +95,11 @@ class FrameAssembler:
         self._next = self._first_byte = self._missing_bytes = 0
         self._doubted: list[tuple[int, bytes]] = []
 
+    @property
+    def doubted_packets(self) -> int:
+        """Those that are held until others bear out their count."""
+        return sum(packets_in(len(data)) for _, data in self._doubted)
+
     def add(self, byte_count: int, payload: Bytes) -> None:
         """Take the data of one packet, or of several that follow each other without a hole."""
         if self.head is not None and byte_count <= self.head + self._patience:
@@ -121,7 +126,7 @@ class FrameAssembler:
 
     def _drop_doubted(self) -> None:
         if self._doubted:
-            self.counts.leaping += sum(packets_in(len(data)) for _, data in self._doubted)
+            self.counts.leaping += self.doubted_packets
             self._doubted = []
 
     def _believe_doubted(self) -> None:
