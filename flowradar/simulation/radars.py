@@ -8,20 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from flowradar.engine import LIGHT_M_PER_S
+from flowradar.formats.ti.boards import BOARDS
 from flowradar.simulation.contents import Part, Spans
 
 MAX_SAMPLES_PER_FRAME = 2**21
-
-Points = tuple[tuple[float, float], ...]
-_LINE: Points = ((0, 0), (1, 0), (2, 0), (3, 0))
-# Transmitters, receivers (x right and y down as one faces the board, in half wavelengths) and the receivers' signs.
-BOARDS: dict[str, tuple[Points, Points, tuple[int, ...]]] = {
-    "isk": (((0, 1), (2, 0), (4, 1)), _LINE, (1, 1, 1, 1)),
-    "boost": (((0, 1), (2, 0), (4, 1)), _LINE, (1, 1, 1, 1)),
-    "1642": (((0, 0), (4, 0)), _LINE, (1, 1, 1, 1)),
-    "ods": (((0, 0), (2, 0), (2, 2)), ((0, 0), (0, 1), (1, 1), (1, 0)), (1, -1, -1, 1)),
-    "aop": (((0, 0), (2, 2), (0, 2)), ((1, 1), (1, 0), (0, 1), (0, 0)), (1, -1, 1, -1)),
-}
 
 
 class SimulatedRadar(Part):
@@ -122,17 +112,18 @@ class FmcwRadar(SimulatedRadar):
 
     def unsteered_weights(self) -> np.ndarray:
         """What each transmitter sends in each slot, (slot, tx)."""
-        weights = np.eye(len(BOARDS[self.board][0]), dtype=np.complex64)[list(self.transmitters)]
+        weights = np.eye(len(BOARDS[self.board].tx), dtype=np.complex64)[list(self.transmitters)]
         return np.array([weights[0] + weights[1], weights[0] - weights[1]]) if self.bpm else weights
 
     def antennas(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Transmitters and receivers as (x, y) in half wavelengths, and the receivers' signs."""
-        tx, rx, signs = BOARDS[self.board]
+        board = BOARDS[self.board]
+        tx, rx, signs = board.tx, board.rx, board.rx_signs
         return np.array(tx, float), np.array(rx[: self.receivers], float), np.array(signs[: self.receivers], float)
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        if max(self.transmitters) >= (count := len(BOARDS[self.board][0])):
+        if max(self.transmitters) >= (count := len(BOARDS[self.board].tx)):
             raise ValueError(f"the {self.board} board has transmitters 0 to {count - 1}")
         if self.bpm and (self.steerable or len(self.transmitters) != 2 or len(set(self.transmitters)) != 2):
             raise ValueError("bpm needs exactly two different transmitters, and cannot be steerable")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
 
@@ -16,7 +16,14 @@ from flowradar.simulation.radars import CwRadar, FmcwRadar
 PREFIX = "scene:"
 SHIPPED = Path(__file__).with_name("scenes")
 MAX_SECONDS = 72 * 3600
-CONTENTS = {"people": Person, "reflectors": Reflector, "fans": Fan, "curtains": Curtain, "walls": Wall}
+RADARS: dict[str, type[Part]] = {"fmcw": FmcwRadar, "cw": CwRadar}
+CONTENTS: dict[str, type[Part]] = {
+    "people": Person,
+    "reflectors": Reflector,
+    "fans": Fan,
+    "curtains": Curtain,
+    "walls": Wall,
+}
 
 
 def _kind_of(radar: Any) -> Any:
@@ -36,7 +43,7 @@ class Scene(Part):
     """How long it lasts."""
     seed: int = Field(0, ge=0, lt=2**32)
     """Fixes everything random: builds, breaths, beats, furniture and noise."""
-    radar: AnyRadar = Field(default_factory=FmcwRadar)
+    radar: AnyRadar = Field(default_factory=lambda: FmcwRadar.model_validate({}))
     people: tuple[Person, ...] = Field((), max_length=50)
     reflectors: tuple[Reflector, ...] = Field((), max_length=200)
     fans: tuple[Fan, ...] = Field((), max_length=20)
@@ -137,13 +144,12 @@ def _tidy(value: Any, key: str = "") -> Any:
 
 
 def _explain(error: ValidationError, where: str) -> str:
-    radars = {get_args(model.model_fields["kind"].annotation)[0]: model for model in (FmcwRadar, CwRadar)}
     faults: dict[str, str] = {}
     for fault in error.errors():
         steps, message = list(fault["loc"]), fault["msg"].removeprefix("Value error, ")
         model: type[Part] = Scene
         if len(steps) > 1:
-            model = radars[steps.pop(1)] if steps[0] == "radar" else CONTENTS.get(str(steps[0]), Scene)
+            model = RADARS[str(steps.pop(1))] if steps[0] == "radar" else CONTENTS.get(str(steps[0]), Scene)
         if fault["type"] == "extra_forbidden":
             message = f"no such key. {suggest(str(steps[-1]), model.model_fields)}"
         elif len(steps) > 3 and steps[2] in ("breathing_bpm", "heart_bpm"):

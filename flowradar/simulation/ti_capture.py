@@ -6,6 +6,8 @@ import numpy as np
 
 from flowradar.simulation.radars import FmcwRadar
 
+PLATFORMS = {"isk": "xWR68xx", "boost": "xWR18xx", "1642": "xWR16xx", "ods": "xWR68xx_ODS", "aop": "xWR68xx_AOP"}
+
 
 def cfg_text(radar: FmcwRadar) -> str:
     weights = radar.unsteered_weights()
@@ -18,7 +20,8 @@ def cfg_text(radar: FmcwRadar) -> str:
     sampling = (radar.samples_per_chirp, radar.sample_rate_hz / 1e3)
     slope = radar.slope_hz_per_s / 1e12
     lines = [
-        f"% Simulated by flowradar, with the antennas of the {radar.board} board",
+        "% Simulated by flowradar",
+        f"% Platform:{PLATFORMS[radar.board]}",
         "sensorStop",
         "flushCfg",
         "dfeDataOutputMode 1",

@@ -65,7 +65,8 @@ def test_longer_scene_begins_as_the_shorter_one():
 def test_eighth_hour_costs_no_more_memory_than_the_first_and_is_as_precise():
     recording = open_scene(load_scene("scene:night", people=[], reflectors=[{"range_m": 1}]))
     peaks = []
-    for recording.position in (0, recording.frames - 2000):
+    for start in (0, recording.frames - 2000):
+        recording.position = start
         tracemalloc.start()
         for _ in range(10):
             recording.read(200)
