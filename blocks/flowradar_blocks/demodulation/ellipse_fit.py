@@ -6,6 +6,9 @@ from pydantic import Field
 from flowradar_blocks.demodulation._bases import DcFit
 from flowradar_blocks.demodulation.robust_circle_fit import taubin_circle
 
+MIN_GAIN = 0.9
+"""Two more parameters always fit a little better: the ellipse must leave at most this share of the error."""
+
 
 def fit_ellipse(z: np.ndarray) -> tuple[complex, np.ndarray] | None:
     """The centre and the quadratic form of the least-squares ellipse of one channel, if there is one.
@@ -31,15 +34,20 @@ def fit_ellipse(z: np.ndarray) -> tuple[complex, np.ndarray] | None:
 
 
 def make_round(z: np.ndarray, max_axis_ratio: float) -> np.ndarray:
-    """One channel about its centre, stretched to the circle of the same area."""
+    """One channel about its centre, stretched to the circle of the same area.
+
+    On a short, noisy arc the ellipse comes out too small. The circle then lies nearer to the samples, and is used.
+    """
+    circle = z - taubin_circle(z[:, None], np.ones((len(z), 1)))[0]
     if ellipse := fit_ellipse(z):
         centre, form = ellipse
         curvatures, axes = np.linalg.eigh(form)
         if curvatures[1] <= max_axis_ratio**2 * curvatures[0]:
             stretch = (axes * np.sqrt(curvatures / np.sqrt(curvatures.prod()))) @ axes.T
             x, y = stretch @ np.stack([(z - centre).real, (z - centre).imag])
-            return x + 1j * y
-    return z - taubin_circle(z[:, None], np.ones((len(z), 1)))[0]
+            if np.hypot(x, y).std() < MIN_GAIN * np.abs(circle).std():
+                return x + 1j * y
+    return circle
 
 
 class EllipseFit(DcFit):

@@ -42,7 +42,7 @@ class AlignBins(ChooseBin):
     """The fastest drift to follow. Somebody who walks past is faster, and so cannot drag the track along."""
 
     def follow(self, samples: np.ndarray, power: np.ndarray, search: Search) -> tuple[np.ndarray, float]:
-        if search.axis.name != "range":
+        if search.axis.unit != "m":
             return super().follow(samples, power, search)
         length = max(2.0, search.axis.step / self.max_drift_m_per_s * search.slider.size / self.window_s)
         count = int(np.ceil(len(samples) / length))

@@ -102,7 +102,7 @@ class ChooseBin(Block):
             return window.row(window.samples[:, :1], search.slider.size)
         power = bin_power(window.samples, self.by == "variance")
         echo, position = self.follow(window.samples, power, search)
-        has_range = search.axis.name == "range"
+        has_range = search.axis.unit == "m"
         floor = np.sort(power)[len(power) // 2] if has_range and len(power) >= MIN_BINS_FOR_FLOOR else 0.0
         is_found = power[search.bins].max() > floor * 10 ** (min(self.min_snr_db, 300) / 10)
         range_m = search.axis.start + search.axis.step * position if has_range and is_found else np.nan
@@ -111,7 +111,7 @@ class ChooseBin(Block):
 
     def _bins(self, signal: Spec) -> slice:
         axis = signal.axes[-1]
-        if axis.name != "range":
+        if axis.unit != "m":
             return slice(0, axis.size)
         ranges_m, furthest_m = axis.values, np.inf if self.max_range_m is None else self.max_range_m
         inside = np.flatnonzero((ranges_m >= self.min_range_m) & (ranges_m <= furthest_m))
