@@ -22,7 +22,7 @@ from flowradar.version import __version__
 
 VERSION = 1
 _ALWAYS = ("rates", "waveforms", "beats", "events")
-_DERIVED = ("report.html", "device_rates.csv", "evaluation.json", "reference.csv")
+_DERIVED = ("report.html", "device_rates.csv", "scene_truth.json")
 _OWN_FILES = ("run.json", *(f"{name}.csv" for name in RESULTS), *_DERIVED)
 
 
@@ -30,16 +30,14 @@ def prepare_folder(folder: Path, force: bool) -> None:
     """Refuse a folder that holds results, unless forced. Changes nothing."""
     if folder.exists() and not folder.is_dir():
         raise FlowradarError(f"--out {folder} is a file. Name a folder")
-    # A reference.csv without a run.json is the user's own, and no run touches it.
-    held = [name for name in (*_OWN_FILES, "taps") if (folder / name).exists() and name != "reference.csv"]
+    held = [name for name in (*_OWN_FILES, "taps") if (folder / name).exists()]
     if held and not force:
         raise FlowradarError(f"{folder} already holds results ({held[0]}). Choose another --out, or add --force")
 
 
 def _clear(folder: Path, keep: Path | None) -> None:
     """Remove an earlier run's files, so that none of them passes for this run's. Recordings stay."""
-    was_evaluated = (folder / "evaluation.json").exists()
-    own = [folder / name for name in _OWN_FILES if name != "reference.csv" or was_evaluated]
+    own = [folder / name for name in _OWN_FILES]
     for path in (*own, *(folder / "taps").glob(f"*{SUFFIX}")):
         if keep is None or path.resolve() != keep:
             path.unlink(missing_ok=True)
@@ -75,6 +73,8 @@ class ResultFolder(Observer):
             signal = getattr(run.recording, "about", {}).get("signal", run.recording.spec.kind)
             about = {"port": ".".join(port), "signal": signal, "start_unix_s": run.recording.start_unix_s}
             self._taps[port] = StreamWriter(paths[port], spec, about)
+        if (truth := run.recording.truth()) is not None:
+            (self.folder / "scene_truth.json").write_text(json.dumps(truth, default=_plain) + "\n", encoding="utf-8")
         self._write_run_json(run)
 
     def on_chunk(self, node: str, port: str, chunk: Chunk) -> None:
