@@ -11,6 +11,7 @@ from flowradar.version import __version__
 if TYPE_CHECKING:
     from flowradar.engine import Block, Chunk, Column, Context, Port, RateEstimator, Spec, WindowBlock
     from flowradar.running.api import Pipeline, load
+    from flowradar.views.plotting import plot
 
 __all__ = [
     "Block",
@@ -25,12 +26,14 @@ __all__ = [
     "WindowBlock",
     "__version__",
     "load",
+    "plot",
 ]
 
 # Names load on first use, so that `flowradar --help` does not wait for numpy.
 _HOMES = {
     **dict.fromkeys(("Block", "Chunk", "Column", "Context", "Port", "RateEstimator", "Spec", "WindowBlock"), "engine"),
     **dict.fromkeys(("Pipeline", "load"), "running.api"),
+    "plot": "views.plotting",
 }
 
 

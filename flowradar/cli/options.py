@@ -89,3 +89,10 @@ def unused_folder(stem: str) -> Path:
         number += 1
         folder = Path(f"{stem}-{number}")
     return folder
+
+
+def prepare_file(path: Path, force: bool) -> None:
+    """Refuse to replace a file unless forced, and make its folder."""
+    if path.exists() and not force:
+        raise FlowradarError(f"{path} exists. Choose another --out, or add --force to replace it")
+    path.parent.mkdir(parents=True, exist_ok=True)

@@ -64,7 +64,7 @@ class Recipe:
         members = list(self.members().values())
         graphs = [member for member in members if isinstance(member, Graph)]
         if graphs and self.settings and len(graphs) < len(members):
-            replace(self, settings={}).check()
+            replace(self, settings={}, sinks=()).check()
         elif errors := [member for member in members if isinstance(member, FlowradarError)]:
             raise errors[0] if self.settings or len(errors) == 1 else FlowradarError("\n".join(map(str, errors)))
         return graphs

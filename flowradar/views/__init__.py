@@ -1,0 +1,1 @@
+"""The report, the live page, drawings of graphs and plots of ports."""

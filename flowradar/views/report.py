@@ -1,0 +1,59 @@
+"""report.html: one file that shows a whole run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flowradar.running import Run
+from flowradar.views.drawing import draw_svg
+from flowradar.views.packing import to_json
+from flowradar.views.page import page
+from flowradar.views.watcher import Watcher, about_run
+
+FILE_NAME = "report.html"
+MAX_REFERENCE_RATES, MAX_REFERENCE_BEATS = 20_000, 100_000
+_REFERENCE = re.compile(rb'(?<=<script type="application/json" id="reference-data">)[^<]*')
+
+
+class Report(Watcher):
+    """Writes the report when the run ends, in whichever way."""
+
+    def __init__(self, folder: Path, title: str) -> None:
+        super().__init__()
+        self._folder, self._title = folder, title
+
+    def finish(self, run: Run) -> None:
+        self.overview.reach(run.time_s)
+        data = {"run": about_run(run, self._title), "results": self.overview.summary()}
+        _replace(self._folder / FILE_NAME, page("report", self._title, draw_svg(run.nodes), data))
+
+
+def add_reference(
+    folder: Path, name: str, people: Mapping[int, Mapping[str, np.ndarray]], scores: Sequence[Sequence[str]]
+) -> None:
+    """Draw a reference into a folder's report, if it has one, in place of any earlier reference.
+
+    For each of the run's people: any of `time_s` with `breathing_bpm` and `heart_bpm`, and `beats_s`, all on the
+    run's clock. `scores` is a table whose first row is its header.
+    """
+    path = Path(folder) / FILE_NAME
+    if not path.is_file():
+        return
+    every = 1 + sum(len(person.get("time_s", ())) for person in people.values()) // MAX_REFERENCE_RATES
+    kept = {"beats_s": slice(MAX_REFERENCE_BEATS // max(1, len(people)))}
+    drawn = {
+        id: {key: np.asarray(values, float)[kept.get(key, slice(0, None, every))] for key, values in person.items()}
+        for id, person in people.items()
+    }
+    reference = to_json({"name": name, "people": drawn, "scores": scores}).encode()
+    _replace(path, _REFERENCE.sub(lambda _: reference, path.read_bytes(), count=1))
+
+
+def _replace(path: Path, content: bytes) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    draft.write_bytes(content)
+    draft.replace(path)
