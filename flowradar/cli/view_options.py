@@ -9,7 +9,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from flowradar.cli.options import parse_value
 
@@ -39,9 +39,9 @@ def view_observers(args: argparse.Namespace, run: Run, options: InputOptions) ->
 
 
 def after_run(args: argparse.Namespace, run: Run, observers: list[Observer]) -> None:
-    if "rates" in run.result_specs and (truth := run.recording.truth()):
+    if "rates" in run.result_specs and run.recording.truth():
         try:
-            _add_truth(args.out, truth)
+            _add_truth(args.out)
         except Exception as error:  # The results are whole, and this only adorns them.
             print(f"Warning: the report lacks the scene's truth: {error}", file=sys.stderr)
     if len(observers) > 1 and run.ending == "complete" and not run.recording.live:
@@ -52,11 +52,13 @@ def after_run(args: argparse.Namespace, run: Run, observers: list[Observer]) -> 
             _wait_for_signal(f"The page stays at {page.url} for trying changes. Press Ctrl-C to end.")
 
 
-def _add_truth(folder: Path, truth: dict[str, Any]) -> None:
-    from flowradar.evaluation.overlay import overlay_truth
-    from flowradar.views.report import add_reference
+def _add_truth(folder: Path) -> None:
+    from flowradar.cli.study_options import show_in_report
+    from flowradar.errors import FlowradarError
+    from flowradar.evaluation.comparison import evaluate
 
-    add_reference(folder, "the scene's truth", *overlay_truth(folder, truth))
+    with contextlib.suppress(FlowradarError):  # A run shorter than a window has no score.
+        show_in_report(evaluate(folder))
 
 
 def _wait_for_signal(message: str) -> None:

@@ -56,19 +56,23 @@ class Score:
             pairs = pairs.select(pairs.person == person)
         return measure_agreement(pairs, TOLERANCE_BPM[sign] if tolerance_bpm is None else tolerance_bpm)
 
+    def sign_figures(self, sign: Sign, person: int | None = None) -> dict[str, Any] | None:
+        people = self.pairs[sign].person
+        return asdict(self.agreement(sign, person)) if (people.size if person is None else person in people) else None
+
     def figures(self) -> dict[str, Any]:
         """Everything as plain values. A part about which the reference says nothing is None."""
         counts = self.counts
         pauses = {key: counts[f"pauses_{key}"] for key in ("true", "found", "false") if f"pauses_{key}" in counts}
         return {
-            **{sign: asdict(self.agreement(sign)) if self.pairs[sign].time_s.size else None for sign in SIGNS},
+            **{sign: self.sign_figures(sign) for sign in SIGNS},
             "beats": self.intervals.figures() if self.intervals.time_s.size else None,
             "pauses": pauses or None,
             "people": {
-                "true": counts["people"],
-                "ids": counts["ids"],
-                "switches": counts["switches"],
-                "phantoms_per_window": counts["phantoms"] / counts["windows"] if counts["windows"] else None,
+                "true": counts.get("people", 0),
+                "ids": counts.get("ids", 0),
+                "switches": counts.get("switches", 0),
+                "phantoms_per_window": counts["phantoms"] / counts["windows"] if counts.get("windows") else None,
             },
         }
 
@@ -168,8 +172,8 @@ def match_people(
     """The row that stands for each (person, window), or -1; and how many rows stand for nobody."""
     from scipy.optimize import linear_sum_assignment
 
-    if len(people) == 1 and not np.isfinite(rates.numbers("range_m")).any():
-        people = [people[0].model_copy(update={"range_m": None})]  # A CW radar cannot say where its one person is.
+    if not np.isfinite(rates.numbers("range_m")).any():  # A CW radar measures no range.
+        people = [person.model_copy(update={"range_m": None}) for person in people]
     cost = np.reshape(
         [distances(rates, person, len(people) > 1) for person in people],
         (len(people), rates.rows),

@@ -57,7 +57,7 @@ class Person(BaseModel):
         return self.heart_bpm if sign == "heart" else self.breathing_bpm
 
     def knows(self, sign: Sign) -> bool:
-        return self.events(sign) is not None or self.stated_rate(sign) is not None
+        return bool(self.beats_s if sign == "heart" else self.breaths_s) or bool(self.stated_rate(sign))
 
     def readable_intervals(self, sign: Sign, times: Floats) -> Flags:
         """For each pair of neighbouring events, whether the sensor worked all the way between them."""
@@ -69,7 +69,9 @@ class Person(BaseModel):
         if times is not None:
             return rate_from_events(times, self.readable_intervals(sign, times), ends_s, window_s)
         if isinstance(stated, list):
-            return mean_of_series(np.reshape(stated, (-1, 2)), ends_s, window_s)
+            unknown_s = time_within(self.unreadable_s.get(sign, []), ends_s - window_s, ends_s)
+            means = mean_of_series(np.reshape(stated, (-1, 2)), ends_s, window_s)
+            return np.where(unknown_s <= (1 - MIN_COVERED) * window_s, means, np.nan)
         return np.full(ends_s.shape, np.nan if stated is None else stated)
 
     def shifted(self, offset_s: float) -> Self:
@@ -115,6 +117,15 @@ def overlaps(spans: Iterable[Span] | None, starts_s: Floats, ends_s: Floats) -> 
     return np.searchsorted(firsts, ends_s, "left") > np.searchsorted(lasts, starts_s, "right")
 
 
+def time_within(spans: Iterable[Span], starts_s: Floats, ends_s: Floats) -> Floats:
+    """How much of each (start, end) the spans take up. They must not overlap each other."""
+    edges = np.sort(np.ravel(list(spans)))
+    if not edges.size:
+        return np.zeros(ends_s.shape)
+    total = np.concatenate([[0.0], np.cumsum(np.diff(edges) * (np.arange(edges.size - 1) % 2 == 0))])
+    return np.interp(ends_s, edges, total) - np.interp(starts_s, edges, total)
+
+
 def rate_from_events(times_s: Floats, readable: Flags, ends_s: Floats, window_s: float) -> Floats:
     """Cycles a minute, counting the fractions of a cycle at either edge of the window."""
     if times_s.size < 2:
@@ -143,3 +154,12 @@ def mean_of_series(series: Floats, ends_s: Floats, window_s: float) -> Floats:
     )
     total = np.concatenate([[0.0], np.cumsum(rates)])
     return np.where(last > first, (total[last] - total[first]) / np.maximum(last - first, 1), np.nan)
+
+
+def merge_people(parts: Iterable[Person]) -> Person:
+    """One person, from what several sensors say about them."""
+    merged: dict[str, Any] = {}
+    for part in parts:
+        unreadable_s = merged.get("unreadable_s", {}) | part.unreadable_s
+        merged |= {key: value for key, value in part if value is not None} | {"unreadable_s": unreadable_s}
+    return Person.model_construct(**merged)

@@ -101,7 +101,9 @@ def _beats_of_piece(traces: Traces, rate_hz: float) -> tuple[Floats, Flags]:
     height = traces.sharpness[peaks] / _level(traces.sharpness, rate_hz, peaks)
     peaks, height = peaks[height > FAINT], height[height > FAINT]
     afterwave = np.zeros(peaks.size, bool)
-    afterwave[1:] = (np.diff(peaks) < AFTERWAVE_S * rate_hz) & (height[1:] < AFTERWAVE_SHARE * np.minimum(height[:-1], 1))
+    afterwave[1:] = (np.diff(peaks) < AFTERWAVE_S * rate_hz) & (
+        height[1:] < AFTERWAVE_SHARE * np.minimum(height[:-1], 1)
+    )
     beat = (height > STRONG) & ~afterwave
     if beat.sum() < 3:
         return np.empty(0), np.empty(0, bool)

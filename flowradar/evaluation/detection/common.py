@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from flowradar.evaluation.truth import Flags, Floats, Span, overlaps
 class Events:
     times_s: Floats
     unreadable_s: list[Span]
-    pauses_s: list[Span] | None = field(default=None)
+    pauses_s: list[Span] | None = None
 
     def readable_intervals_s(self) -> Floats:
         return np.diff(self.times_s)[~overlaps(self.unreadable_s, self.times_s[:-1], self.times_s[1:])]

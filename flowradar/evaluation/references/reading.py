@@ -1,0 +1,183 @@
+"""Recognises a reference file by its content, and picks the channels that give heart and breathing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, time
+from pathlib import Path
+
+import numpy as np
+
+from flowradar.errors import FlowradarError, suggest
+from flowradar.evaluation.references.array_files import ARRAY_MARKS, read_array_file
+from flowradar.evaluation.references.channels import Channel, SensorFile, held, words_of
+from flowradar.evaluation.references.clinical_files import read_edf, read_wfdb
+from flowradar.evaluation.references.naming import KINDS, kind_of
+from flowradar.evaluation.references.text_files import read_text_file
+from flowradar.evaluation.references.tracks import Track, read_track
+from flowradar.evaluation.truth import SIGNS, Flags, Person, Truth, merge_people, parse_truth
+from flowradar.formats.text import decode, is_text, key_of, read_head, read_json
+
+_RATE_IN_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(k?)hz(?![a-z])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A reference file, and what the user says about it."""
+
+    path: Path
+    signals: tuple[str, ...] = ()
+    """Each KIND or KIND=CHANNEL."""
+    rate_hz: float | None = None
+    offset_s: float | None = None
+    """What the radar's clock reads when the reference's reads 0."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    name: str
+    format: str
+    truth: Truth
+    """On the reference's own clock."""
+    tracks: list[Track] = field(default_factory=list)
+    start: datetime | time | None = None
+    same_clock: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def read_reference(request: Request) -> Reference:
+    path = request.path
+    if decode(read_head(path)).lstrip().startswith("{"):
+        return _read_truth(path)
+    sensor = open_sensor_file(path)
+    notes = list(sensor.notes)
+    channels = _with_rate(sensor.channels, request, notes)
+    wanted = _named_channels(channels, request) or _likely_channels(channels, path, sensor.clinical)
+    people, tracks = [], []
+    for rows, place in _split_people(channels, path):
+        found = _read_tracks([(kind, _only(channel, rows)) for kind, channel in wanted], path, notes)
+        people.append(merge_people([place, *(track.person for track in found)]))
+        tracks += found
+    return Reference(str(path), sensor.format, Truth(people=people), tracks, sensor.start, notes=notes)
+
+
+def _read_truth(path: Path) -> Reference:
+    name = str(path)
+    truth = parse_truth(read_json(path), name)
+    if truth.people and not any(person.knows(sign) for person in truth.people for sign in SIGNS):
+        raise FlowradarError(f"{name} gives nobody's beats_s, breaths_s, heart_bpm or breathing_bpm.")
+    return Reference(name, "truth", truth, same_clock=True)
+
+
+def open_sensor_file(path: Path) -> SensorFile:
+    head = read_head(path)
+    if not head.strip():
+        raise FlowradarError(f"{path} is empty.")
+    if re.match(rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d\d[ \d]\d.\d\d.\d\d", head, re.DOTALL):
+        return read_edf(path, biosemi=head[0] == 0xFF)
+    if head.startswith(ARRAY_MARKS) and path.suffix.lower() not in (".xlsx", ".ods"):
+        return read_array_file(path, head)
+    if path.suffix.lower() == ".hea" or (not is_text(head) and path.with_suffix(".hea").is_file()):
+        return read_wfdb(path)
+    if path.suffix.lower() == ".acq" and not is_text(head):
+        raise FlowradarError(f"{path} is AcqKnowledge's own format. Save it there as text or EDF.")
+    return read_text_file(path)
+
+
+def _with_rate(channels: list[Channel], request: Request, notes: list[str]) -> list[Channel]:
+    """The option holds over the file; the file's name speaks only where the file does not."""
+    if request.rate_hz is not None:
+        return [replace(channel, rate_hz=request.rate_hz, times_s=None) for channel in channels]
+    named = _RATE_IN_NAME.findall(request.path.stem)
+    if len(named) != 1 or any(channel.rate_hz or channel.times_s is not None for channel in channels):
+        return channels
+    rate_hz = float(named[0][0]) * (1e3 if named[0][1] else 1)
+    notes.append(f"{request.path.name}: the sample rate, {rate_hz:g} Hz, is taken from the file's name.")
+    return [replace(channel, rate_hz=rate_hz or None) for channel in channels]
+
+
+def _listing(channels: Sequence[Channel]) -> str:
+    names = [f"{number} {channel.name[:40]!r}" for number, channel in enumerate(channels[:20], 1)]
+    return ", ".join(names) + (", ..." if len(channels) > 20 else "")
+
+
+def _named_channels(channels: list[Channel], request: Request) -> list[tuple[str, Channel]]:
+    wanted = []
+    for signal in request.signals:
+        kind, _, name = (part.strip() for part in signal.partition("="))
+        if (kind := key_of(kind)) not in KINDS:
+            raise FlowradarError(f"There is no signal {kind!r}. {suggest(kind, KINDS)}")
+        if name:
+            fitting = [channel for channel in channels if key_of(channel.name) == key_of(name)]
+            fitting = fitting or (channels[int(name) - 1 :][:1] if name.isdecimal() and int(name) else [])
+        else:
+            fitting = [channel for channel in channels if len(channels) == 1 or kind_of(channel, channel.words) == kind]
+        if not fitting:
+            raise FlowradarError(
+                f"{request.path}: no channel is {repr(name) if name else f'named like {kind}'}. It has "
+                f"{_listing(channels)}. Give a name or a number, as in --signal {kind}=1."
+            )
+        wanted.append((kind, fitting[0]))
+    return wanted
+
+
+def _likely_channels(channels: list[Channel], path: Path, clinical: bool) -> list[tuple[str, Channel]]:
+    kinds = [(kind_of(channel, channel.words, clinical), channel) for channel in channels]
+    if len(channels) == 1 and kinds[0][0] is None:
+        words = [word for word in words_of(_RATE_IN_NAME.sub(" ", path.stem)) if word not in ("min", "radar")]
+        kinds = [(kind_of(channels[0], words), channels[0])]
+    wanted = [(kind, channel) for kind, channel in kinds if kind is not None]
+    if not wanted:
+        raise FlowradarError(
+            f"{path}: cannot tell what it holds from its channels ({_listing(channels) or 'none'}). "
+            f"Say so with --signal KIND or --signal KIND=CHANNEL, where KIND is one of {', '.join(KINDS)}."
+        )
+    return sorted(wanted, key=lambda each: list(KINDS).index(each[0]))
+
+
+def _split_people(channels: list[Channel], path: Path) -> list[tuple[Flags | None, Person]]:
+    """The rows and the place of each person, where a table has several."""
+    by_name = {key_of(channel.name): channel for channel in channels}
+    if "person" not in by_name:
+        return [(None, Person())]
+    whose = by_name["person"].read()
+    ids = np.unique(whose[np.isfinite(whose)])
+    if ids.size < 2:
+        return [(None, Person())]
+    people: list[tuple[Flags | None, Person]] = []
+    for rows in whose == ids[:, None]:
+        places = {key: by_name[key].read()[rows] for key in ("range_m", "angle_deg") if key in by_name}
+        place = {key: np.nanmedian(values) for key, values in places.items() if np.isfinite(values).any()}
+        if not place:
+            raise FlowradarError(f"{path} holds {ids.size} people. Add a column range_m, or keep one person in a file.")
+        people.append((rows, Person.model_validate(place)))
+    return people
+
+
+def _only(channel: Channel, rows: Flags | None) -> Channel:
+    if rows is None:
+        return channel
+    times_s = None if channel.times_s is None else channel.times_s[rows]
+    return replace(channel, read=held(channel.read()[rows]), times_s=times_s)
+
+
+def _read_tracks(wanted: list[tuple[str, Channel]], path: Path, notes: list[str]) -> list[Track]:
+    """For each sign, the first channel that serves."""
+    tracks: dict[str, Track] = {}
+    faults = []
+    for kind, channel in wanted:
+        if (used := tracks.get(KINDS[kind])) is not None:
+            if used.kind == kind:
+                notes.append(f"{path.name} also has {channel.name!r}; --signal {kind}=CHANNEL picks another channel.")
+            continue
+        try:
+            tracks[KINDS[kind]] = read_track(channel, kind)
+        except FlowradarError as error:
+            fault = f"{path}{f', channel {channel.name!r},' if channel.name else ''} {error}"
+            faults.append(str(error) if str(path) in str(error) else fault if fault.endswith("?") else f"{fault}.")
+    if not tracks:
+        raise FlowradarError(faults[0])
+    notes += faults
+    return list(tracks.values())
