@@ -77,6 +77,8 @@ class World:
             return [[max(a, 0.0), min(b, seconds)] for a, b in sorted(spans_s) if a < seconds and b > 0]
 
         truth: dict[str, Any] = {"range_m": person.range_m, "angle_deg": person.angle_deg}
+        if self.scene.radar.kind == "cw":
+            del truth["range_m"]  # No run on a CW radar has a range, so none could be matched by one.
         if np.isfinite(body.arrival_s) or np.isfinite(body.departure_s):
             truth["present_s"] = [max(body.arrival_s, 0.0), min(body.departure_s, seconds)]
         return truth | {
