@@ -11,8 +11,10 @@ from flowradar_blocks.locating._monopulse import breathing_lines, check_column, 
 
 def second_phase_deg(lines: np.ndarray, first_deg: float, min_share: float) -> float:
     """The phase difference of what is left once the first subject is nulled; NaN if too little is left for another."""
-    weaker, stronger = np.linalg.eigvalsh(lines.T @ lines.conj())
-    if weaker <= min_share * (weaker + stronger):
+    weaker, stronger = np.abs(lines @ np.linalg.eigh(lines.T @ lines.conj())[1].conj()).T ** 2
+    # Breathing fills a few lines and noise fills all: its mean is their median over ln 2.
+    noise = np.median(weaker) / np.log(2)
+    if weaker.mean() - noise <= max(min_share * (weaker.mean() + stronger.mean() - 2 * noise), noise / 2):
         return np.nan
     rest = lines[:, 1] - lines[:, 0] * np.exp(1j * np.radians(first_deg))
     return phase_step_deg(rest.conj() @ lines)
@@ -30,7 +32,7 @@ class DirectionFinding(Block):
 
     phase_per_angle: float = Field(6.7, gt=0)
     """Degrees of phase difference for each degree off the axis: 2π × spacing / wavelength. 6.7 is the K-MC4's."""
-    min_share: float = Field(0.08, ge=0, le=0.5)
+    min_share: float = Field(0.06, ge=0, le=0.5)
     """The share of the echo's power that one direction must leave unexplained for there to be a second subject."""
 
     def offset_deg(self, phase_difference_deg: np.ndarray) -> np.ndarray:

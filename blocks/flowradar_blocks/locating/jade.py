@@ -14,7 +14,7 @@ MAX_SWEEPS = 100
 
 
 def eigenmatrices(white: np.ndarray) -> np.ndarray:
-    """The most significant eigenmatrices of the fourth-order cumulants of white (time, source), each times its value."""
+    """The leading eigenmatrices of the fourth-order cumulants of white (time, source), each times its value."""
     count, size = white.shape
     products = (white[:, :, None] * white[:, None, :].conj()).reshape(count, size**2)
     same, twins = np.eye(size), white.T @ white / count

@@ -37,7 +37,7 @@ class TurnBeam(Block):
     inputs: ClassVar[dict[str, Port]] = {"signal": Port("iq_window")}
     outputs: ClassVar[dict[str, str]] = {"steering": "steering"}
 
-    hold_s: float = Field(5.0, ge=0)
+    hold_s: float = Field(10.0, ge=0)
     """How long to stay with a subject after their first whole window."""
     search_deg: tuple[Annotated[float, Field(ge=-90, le=90)], ...] = Field((), max_length=36)
     """Further directions to visit, for people outside the beam."""
