@@ -27,16 +27,14 @@ def main(args: argparse.Namespace) -> int:
         for name in shipped_scenes():
             print(f"scene:{name:22} {load_scene(f'scene:{name}').description}")
         return 0
-    source = f"scene:{args.scene}" if args.scene in shipped_scenes() and not Path(args.scene).is_file() else args.scene
     changes = {key: value for key in ("seed", "seconds") if (value := getattr(args, key)) is not None}
-    scene = load_scene(source, **changes)
+    scene = load_scene(args.scene, **changes)
     if args.out is None:
         print(scene.model_dump_json(indent=2))
         return 0
     data, config, truth = write_capture(open_scene(scene), args.out, args.force)
-    print(
-        f"Wrote {scene.seconds:g} s ({data.stat().st_size / 1e6:.1f} MB) to {data}, with {config.name} and {truth.name}."
-    )
+    megabytes = data.stat().st_size / 1e6
+    print(f"Wrote {scene.seconds:g} s ({megabytes:.1f} MB) to {data}, with {config.name} and {truth.name}.")
     if scene.radar.steerable:
         print("A capture cannot be steered: to steer, run the graph on the scene itself.")
     print(f"Next: flowradar run auto {shlex.quote(str(data))}")

@@ -18,7 +18,9 @@ HEADER = ("Figure", "Paper", "Ours", "Over seeds", "Met")
 WIDTH = 118
 SIMULATED = (
     "Every figure of ours comes from simulated people and radars at the paper's settings: the authors' recordings "
-    "are not public. Ours is the mean over seeds, with the lowest and the highest."
+    "are not public. Ours is the mean over seeds, beside the lowest and the highest. Met says whether that mean "
+    "reaches the paper's figure; where the paper gives only words, the bound is ours, and --json shows it. A row "
+    "with no figure from the paper is our own."
 )
 
 
@@ -63,6 +65,8 @@ class Finding:
             "mean": float(given.mean()) if given.size else None,
             "standard_deviation": float(given.std(ddof=1)) if given.size > 1 else None,
             "by_seed": [float(value) if np.isfinite(value) else None for value in self.values],
+            "at_least": claim.at_least,
+            "at_most": claim.at_most,
             "met": self.met,
         }
 
@@ -84,6 +88,10 @@ class Reproduction:
         seeds = len(self.trials[experiment.name])
         return f"{experiment.setting.rstrip('.')} ({seeds} seed{'s' * (seeds > 1)})."
 
+    def tally(self) -> str:
+        verdicts = [finding.met for experiment in self.experiments for finding in self.findings(experiment)]
+        return f"{verdicts.count(True)} of {len(verdicts) - verdicts.count(None)}"
+
     def plot_name(self, experiment: Experiment) -> str:
         return f"{self.paper.name}-{experiment.name}.png"
 
@@ -104,7 +112,11 @@ def as_text(reproductions: Sequence[Reproduction]) -> str:
 
     lines = wrapped(SIMULATED)
     for each in reproductions:
-        lines += ["", f"{each.paper.citation} (graph {each.paper.graph})", *wrapped(each.paper.remark)]
+        lines += [
+            "",
+            f"{each.paper.citation} (graph {each.paper.graph}): {each.tally()} figures met",
+            *wrapped(each.paper.remark),
+        ]
         for experiment in each.experiments:
             lines += ["", *wrapped(f"{each.paper.name}/{experiment.name}: {each.setting(experiment)}")]
             rows = [HEADER, *(finding.cells() for finding in each.findings(experiment))]
@@ -123,7 +135,9 @@ def as_markdown(reproductions: Sequence[Reproduction], plots: str | None = None)
     def paragraph(text: str) -> str:
         return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
-    parts = [paragraph(SIMULATED)]
+    summary: list[Sequence[str]] = [("Paper", "Graph", "Figures met"), ["---"] * 3]
+    summary += [(each.paper.citation, f"`{each.paper.graph}`", each.tally()) for each in reproductions]
+    parts = [paragraph(SIMULATED), "\n".join(map(row, summary))]
     for each in reproductions:
         parts += [f"## `{each.paper.graph}`: {each.paper.citation}", paragraph(each.paper.remark)]
         for experiment in each.experiments:

@@ -40,7 +40,7 @@ class Body:
         self.heart = Heartbeat(person, seconds, seed, self.breathing)
         arrival_s, departure_s = person.present_s or (0.0, seconds)
         self.arrival_s = arrival_s if arrival_s > 0 else -np.inf
-        self.departure_s = departure_s if departure_s < seconds else np.inf
+        self.departure_s = np.inf if departure_s == seconds else departure_s
 
         random = seed.generator("build")
         table = np.array(list(PATCHES.values()))

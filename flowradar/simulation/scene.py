@@ -124,6 +124,8 @@ def load_scene(source: SceneSource, **changes: Any) -> Scene:
 
 def _path_of(source: Path | str) -> Path:
     if not str(source).lower().startswith(PREFIX):
+        if not Path(source).exists() and str(source) in shipped_scenes():
+            raise FlowradarError(f"{source} does not exist. For the built-in scene, write {PREFIX}{source}.")
         return Path(source)
     name = str(source)[len(PREFIX) :].strip().lower()
     if name not in (names := shipped_scenes()):

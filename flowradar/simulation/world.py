@@ -65,7 +65,9 @@ class World:
 
     def truth(self) -> dict[str, Any]:
         """Where everybody is, and the time of every beat, breath, pause and movement."""
-        return {"version": 1, "seconds": self.scene.seconds, "people": [self._truth_of(b) for b in self.bodies]}
+        seconds = self.scene.seconds
+        seen = [body for body in self.bodies if body.arrival_s < seconds and body.departure_s > 0]
+        return {"version": 1, "seconds": seconds, "people": [self._truth_of(body) for body in seen]}
 
     def _truth_of(self, body: Body) -> dict[str, Any]:
         person, seconds = body.person, self.scene.seconds
@@ -79,7 +81,7 @@ class World:
         truth: dict[str, Any] = {"range_m": person.range_m, "angle_deg": person.angle_deg}
         if self.scene.radar.kind == "cw":
             del truth["range_m"]  # No run on a CW radar has a range, so none could be matched by one.
-        if np.isfinite(body.arrival_s) or np.isfinite(body.departure_s):
+        if body.arrival_s > 0 or body.departure_s < seconds:
             truth["present_s"] = [max(body.arrival_s, 0.0), min(body.departure_s, seconds)]
         return truth | {
             "beats_s": events(body.heart.beats_s) if person.heart_mm or person.heart_sounds_um else [],

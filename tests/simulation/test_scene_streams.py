@@ -10,6 +10,7 @@ from scene_reading import samples
 
 from flowradar.errors import FlowradarError
 from flowradar.simulation import is_scene, load_scene, open_scene, shipped_scenes
+from flowradar.simulation.scene import CONTENTS, RADARS, Scene
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/v1/scene.json"
 
@@ -142,6 +143,16 @@ def test_fault_in_a_scene_is_named_with_its_place(document, message):
 def test_unknown_built_in_scene_gets_a_suggestion():
     with pytest.raises(FlowradarError, match="Did you mean 'two-people'"):
         open_scene("scene:two_peple")
+    with pytest.raises(FlowradarError, match="write scene:two-people"):
+        open_scene("two-people")
+
+
+def test_scene_cut_short_keeps_its_walks_and_leaves_out_who_never_comes():
+    def people(seconds):
+        return open_scene(load_scene("scene:eventful", seconds=seconds)).truth()["people"]
+
+    assert people(10) == []
+    assert people(209)[0]["present_s"] == [15, 209] and people(209)[0]["motion_s"][-1] == [207, 209]
 
 
 @pytest.mark.parametrize(
@@ -151,3 +162,10 @@ def test_unknown_built_in_scene_gets_a_suggestion():
 def test_other_files_are_not_taken_for_scenes(tmp_path, content):
     (tmp_path / "other.json").write_bytes(content)
     assert not is_scene(tmp_path / "other.json")
+
+
+def test_manual_names_every_key_and_its_example_is_a_scene():
+    page = (Path(__file__).parents[2] / "docs/simulation.md").read_text(encoding="utf-8")
+    keys = {key for model in (Scene, *RADARS.values(), *CONTENTS.values()) for key in model.model_fields}
+    assert not [key for key in keys if f"`{key}`" not in page]
+    assert load_scene(json.loads(page.split("```json")[1].split("```")[0])).people
