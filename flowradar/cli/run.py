@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -60,7 +60,7 @@ def execute(args: argparse.Namespace) -> tuple[Run, ResultFolder]:
     if is_device(args.input):
         given = replace(given, device=live_options.device_settings(args), record_to=args.out)
     folder = ResultFolder(args.out, args.input, given, args.tap, args.force)
-    with open_input(args.input, given) as recording:
+    with live_options.telling_progress(), open_input(args.input, given) as recording:
         run = Run(recipe, recording, args.seconds)
         # A sink may have taken standard output for itself.
         stream = sys.stderr if any(getattr(n.block, "writes_stdout", False) for n in run.nodes) else sys.stdout
@@ -68,7 +68,7 @@ def execute(args: argparse.Namespace) -> tuple[Run, ResultFolder]:
         display = live_options.live_observers(args, run) if recording.live else [terminal.Progress()]
         views = view_options.view_observers(args, run, given)
         began = time.perf_counter()
-        with stopping_on_signal(run):
+        with stopping_on_signal(run.stop):
             run.to_end([folder, *display, *views])
     terminal.print_summary(run, folder, stream)
     if args.profile:
@@ -78,14 +78,14 @@ def execute(args: argparse.Namespace) -> tuple[Run, ResultFolder]:
 
 
 @contextmanager
-def stopping_on_signal(run: Run) -> Iterator[None]:
+def stopping_on_signal(ask_to_stop: Callable[[], None]) -> Iterator[None]:
     """The first Ctrl-C ends the run between two reads, so that every file is whole. A second one does not wait."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def stop(*_: object) -> None:
-        run.stop()
+        ask_to_stop()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
