@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+from array import array
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -25,12 +26,23 @@ SUFFIX = ".arrows"
 VERSION = 1
 VERSION_KEY, ABOUT_KEY = b"flowradar.version", b"flowradar.about"
 MAX_SILENT_FRAMES = 1 << 24
+STEERING_DELAY_S = 10.0
+"""A device obeys a steering command only once it has been stopped and configured anew."""
 END_OF_STREAM, TAIL_BYTES = b"\xff\xff\xff\xff\0\0\0\0", 4096
 
 
 def is_stream_file(head: bytes) -> bool:
     """Whether a file that starts with these bytes (a few kilobytes at least) is one of ours."""
     return head.startswith(b"\xff\xff\xff\xff") and b"flowradar." in head
+
+
+def estimates_table(rows: np.ndarray) -> pa.Table | None:
+    """A device's own rates, from rows of time_s, person, breathing_bpm and heart_bpm."""
+    if not len(rows):
+        return None
+    time_s, person, breathing, heart = rows.T
+    rates = {"breathing_bpm": pa.array(breathing, from_pandas=True), "heart_bpm": pa.array(heart, from_pandas=True)}
+    return pa.table({"time_s": time_s, "person": person.astype(np.int32), **rates})
 
 
 class StreamWriter:
@@ -97,10 +109,12 @@ class StreamFile(Recording):
         if not is_whole:
             self.warnings.append(f"{path.name} was not closed: it holds the first {frames / spec.frame_rate_hz:.1f} s")
         self._chunks, self._rest = self._stored_chunks(), Chunk.empty(spec, 0, 0)
-        self._asked: Row | None = None
+        self._asked: tuple[Row, int] | None = None
+        self.device_rates = array("d")
+        """Those of the batches read so far, row after row, on this file's clock."""
 
-    def _batches_in_file(self) -> Iterator[tuple[pa.RecordBatch, int, bool]]:
-        """Each whole batch, its stop, and whether it marks the end."""
+    def _batches_in_file(self) -> Iterator[tuple[pa.RecordBatch, int, Mapping[bytes, bytes]]]:
+        """Each whole batch, its stop, and its notes."""
         previous = 0
         with self.path.open("rb") as file:
             reader = pa.ipc.open_stream(_Bounded(file, self.path.stat().st_size))
@@ -113,7 +127,7 @@ class StreamFile(Recording):
                 if not previous <= stop <= previous + len(batch) * self._stride + MAX_SILENT_FRAMES:
                     return
                 previous = stop
-                yield batch, stop, b"end" in notes
+                yield batch, stop, notes
 
     def _measure(self) -> tuple[int, bool]:
         """The frames in the file, and whether it was closed. The end marker is the last message, if it is there."""
@@ -123,16 +137,20 @@ class StreamFile(Recording):
         if tail.endswith(END_OF_STREAM) and (marker := re.search(rb"frames=(\d{1,15});", tail)):
             return int(marker[1]), True
         frames, is_whole = 0, False
-        for _, stop, is_end in self._batches_in_file():
-            frames, is_whole = stop, is_end
+        for _, stop, notes in self._batches_in_file():
+            frames, is_whole = stop, b"end" in notes
         return frames, is_whole
 
     def _stored_chunks(self) -> Iterator[Chunk]:
         start = 0
-        for batch, stop, _ in self._batches_in_file():
+        for batch, stop, notes in self._batches_in_file():
             try:
                 batch.validate(full=True)
                 columns = self._codec.view(batch)
+                if b"rates" in notes:
+                    rates = np.array(json.loads(notes[b"rates"]), float).reshape(-1, 4)
+                    rates[:, 0] -= self.about.get("first_frame", 0) / self.spec.frame_rate_hz
+                    self.device_rates.extend(rates.ravel())
             except (pa.ArrowException, TypeError, ValueError) as error:
                 raise FlowradarError(f"{self.path} is damaged after frame {start}: {error}") from None
             frames = columns["frame"]
@@ -158,19 +176,23 @@ class StreamFile(Recording):
         self._compare_steering(chunk)
         return chunk
 
+    def estimates(self) -> pa.Table | None:
+        return estimates_table(np.array(self.device_rates).reshape(-1, 4))
+
     def steer(self, command: Row) -> None:
-        self._asked = command
+        delay_s = STEERING_DELAY_S if "device" in self.about else 0.0
+        self._asked = command, self.position + round(delay_s * self.spec.frame_rate_hz)
 
     def _compare_steering(self, chunk: Chunk) -> None:
-        if self._asked is None or not len(chunk):
+        if self._asked is None or not len(chunk) or chunk.stop <= self._asked[1]:
             return
+        (command, due), self._asked = self._asked, None
         # Half a step of a coarse phase shifter, and a degree of a turned beam.
         for name, tolerance in (("tx_weights", 0.2), ("beam_deg", 1.0)):
-            if name in self._asked and np.abs(chunk[name][0] - self._asked[name]).max() > tolerance:
+            if name in command and np.abs(chunk[name][max(0, due - chunk.start)] - command[name]).max() > tolerance:
                 warning = "the graph asks for other steering than was recorded; a replay keeps the recorded steering"
                 if warning not in self.warnings:
                     self.warnings.append(warning)
-        self._asked = None
 
 
 class _Bounded:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+
 from flowradar.engine import Chunk, Recording, Row
 from flowradar.errors import FlowradarError
-from flowradar.formats.stream_file import FORMAT, SUFFIX, StreamFile
+from flowradar.formats.stream_file import FORMAT, SUFFIX, StreamFile, estimates_table
 
 WHOLE_NAME = f"recording{SUFFIX}"
 _PART_NAME = re.compile(rf"recording-(\d{{6,12}}){re.escape(SUFFIX)}")
@@ -61,6 +64,11 @@ class StreamParts(Recording):
                 return self.advance({name: chunk[name] for name in self.spec.columns})
             self._current += 1
         return None
+
+    def estimates(self) -> pa.Table | None:
+        starts_s = np.cumsum([0, *(part.frames or 0 for part in self._parts)]) / self.spec.frame_rate_hz
+        rows = [np.array(part.device_rates).reshape(-1, 4) for part in self._parts]
+        return estimates_table(np.concatenate([r + [s, 0, 0, 0] for r, s in zip(rows, starts_s, strict=False)]))
 
     def steer(self, command: Row) -> None:
         for part in self._parts[self._current : self._current + 1]:
