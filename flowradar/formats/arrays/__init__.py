@@ -1,0 +1,1 @@
+"""Arrays and tables that need a radar.json to say what they hold."""

@@ -1,0 +1,1 @@
+"""Texas Instruments: configurations, antenna layouts and raw captures."""
