@@ -43,17 +43,20 @@ class PerPerson(Generic[T]):
         self.states: dict[int, T] = {}
         self._create, self._on_leave = create, on_leave
 
-    def rows(self, chunk: Chunk) -> Iterator[tuple[Row, T]]:
+    def steps(self, chunk: Chunk) -> Iterator[list[tuple[Row, T]]]:
+        """For each step, the row and the state of everybody who is present."""
         for step in chunk.steps():
-            present = {int(row["person"]) for row in step}
+            present = [int(row["person"]) for row in step]
             for person in sorted(self.states.keys() - present):
                 state = self.states.pop(person)
                 if self._on_leave:
                     self._on_leave(person, state, int(step[0]["frame"]))
-            for row in step:
-                if (person := int(row["person"])) not in self.states:
-                    self.states[person] = self._create()
-                yield row, self.states[person]
+            self.states |= {person: self._create() for person in present if person not in self.states}
+            yield [(row, self.states[person]) for row, person in zip(step, present, strict=True)]
+
+    def rows(self, chunk: Chunk) -> Iterator[tuple[Row, T]]:
+        for step in self.steps(chunk):
+            yield from step
 
 
 class WindowBlock(Block):

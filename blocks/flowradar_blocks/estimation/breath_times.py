@@ -1,0 +1,82 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from flowradar.engine import Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs, table_spec
+from flowradar.engine import filled_samples as filled
+from flowradar_blocks._breathing import block_means, hindrances, quantile, smoothed, turning_points
+
+EDGE = 0.05
+"""A movement is timed from 5% to 95% of its way, since its very ends are too flat to time."""
+WHOLE_OVER_TIMED = np.pi / (2 * np.arcsin(1 - 2 * EDGE))
+"""For a smooth, half-cosine movement."""
+
+
+def crossing(rising: np.ndarray, share: float) -> float:
+    """The index at which a rising stretch has gone a share of its way, for the last time if it dithers."""
+    level = rising[0] + share * (rising[-1] - rising[0])
+    envelope = np.minimum.accumulate(rising[::-1])[::-1] if share < 0.5 else np.maximum.accumulate(rising)
+    return float(np.interp(level, envelope, np.arange(len(rising))))
+
+
+def breaths_in(wave: np.ndarray, period: float) -> list[tuple[float, float, float]]:
+    """(end of the breath in, inhale, exhale), in samples, of a wave that rises on a breath in."""
+    wave = smoothed(wave, period / 12)
+    level = wave - smoothed(wave, 1.5 * period)
+    points = turning_points(wave, 0.3 * float(quantile(level, 0.9) - quantile(level, 0.1)))
+    breaths = []
+    for (first, _), (top, is_peak), (last, _) in zip(points, points[1:], points[2:], strict=False):
+        if is_peak:
+            up, down = wave[first : top + 1], -wave[top : last + 1]
+            rise, fall = (crossing(part, 1 - EDGE) - crossing(part, EDGE) for part in (up, down))
+            middle = (first + crossing(up, 1 - EDGE) + top + crossing(down, EDGE)) / 2
+            inhale, exhale = min(rise * WHOLE_OVER_TIMED, top - first), min(fall * WHOLE_OVER_TIMED, last - top)
+            breaths.append((middle, inhale, exhale))
+    return breaths
+
+
+@dataclass
+class _Person:
+    last_s: float = -np.inf
+
+
+class BreathTimes(Block):
+    """The time of each breath, at the end of the breath in, and how long the breath in and the breath out took.
+
+    A breath is given once the next has begun, and only while the breathing rate is. The chest is taken to move
+    towards the radar on a breath in.
+    """
+
+    inputs: ClassVar[dict[str, Port]] = {"signal": Port("wave_window"), "rate": Port("rate")}
+    outputs: ClassVar[dict[str, str]] = {"breaths": "breaths"}
+
+    def plan(self, inputs: Specs) -> Specs:
+        return {"breaths": table_spec("breaths", inputs["signal"])}
+
+    def start(self, context: Context) -> tuple[Spec, PerPerson[_Person]]:
+        return context.inputs["signal"], PerPerson(_Person)
+
+    def process(self, state: tuple[Spec, PerPerson[_Person]], inputs: Chunks) -> Outputs:
+        spec, people = state
+        rates_bpm = {(row["frame"], row["person"]): row["rate_bpm"] for row in inputs["rate"].rows()}
+        rows: list[Row] = []
+        size = max(1, int(spec.rate_hz / 10))
+        rate_hz = spec.rate_hz / size
+        for row, person in people.rows(inputs["signal"]):
+            period_s = 60 / rates_bpm.get((row["frame"], row["person"]), np.nan)
+            if not row["time_s"] - person.last_s > 1.5 * period_s:
+                continue
+            wave = block_means(-filled(row)[:, 0], size)
+            hindered = block_means(hindrances(row).astype(float), size)
+            first_s = (row["frame"] // spec.stride - (size - 1) / 2) / spec.rate_hz - (len(wave) - 1) / rate_hz
+            for top, inhale, exhale in breaths_in(wave, period_s * rate_hz):
+                time_s = first_s + top / rate_hz
+                is_clear = not hindered[round(top - inhale / 2) : round(top + exhale / 2) + 1].any()
+                if time_s > person.last_s + 0.5 * period_s and is_clear:
+                    person.last_s = time_s
+                    times = {"time_s": time_s, "inhale_s": inhale / rate_hz, "exhale_s": exhale / rate_hz}
+                    rows.append({"frame": row["frame"], "person": row["person"], **times})
+        return {"breaths": rows}

@@ -1,0 +1,169 @@
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from flowradar.engine import Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs, State, table_spec
+from flowradar.engine import filled_samples as filled
+from flowradar.engine import reason_for_blank, window_samples
+from flowradar.errors import FlowradarError
+from flowradar_blocks._breathing import (
+    FASTEST_HZ,
+    GRID_HZ,
+    SLOWEST_HZ,
+    hindrances,
+    periodicity,
+    pooled,
+    quantile,
+    rate_grid_hz,
+    row_speed,
+    smoothed,
+    turning_points,
+)
+
+TOLERANCE_HZ = 1.5 / 60
+WANDER_HZ = 0.4 / 60
+"""How far a window's mean rate moves in a second."""
+LEAP_CHANCE = 1e-3
+"""That the rate is something else altogether a second later."""
+EVIDENCE_A_SECOND = 2.5
+"""Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
+MIN_USABLE_SHARE = 0.7
+DEBUG: list = []
+
+
+def carried_forward(belief: np.ndarray | None, evidence: np.ndarray, elapsed_s: float) -> np.ndarray:
+    """One step of a hidden Markov model whose state is the rate."""
+    if belief is None:
+        belief, elapsed_s = np.ones(len(evidence)), 3.0
+    else:
+        width = WANDER_HZ / GRID_HZ * np.sqrt(elapsed_s)
+        kernel = np.exp(-0.5 * (np.arange(-8, 9) / width) ** 2)
+        belief = np.convolve(belief, kernel / kernel.sum())[8:-8] + LEAP_CHANCE * elapsed_s / len(evidence)
+    belief = belief * np.exp(EVIDENCE_A_SECOND * min(elapsed_s, 5) * (evidence - evidence.max()))
+    return belief / belief.sum()
+
+
+def nearest_peak(evidence: np.ndarray, index: int) -> int:
+    while True:
+        around = evidence[max(index - 1, 0) : index + 2]
+        if around.max() <= evidence[index]:
+            return index
+        index = max(index - 1, 0) + int(around.argmax())
+
+
+def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s: float) -> float:
+    """The mean rate over the window by counting breaths, which a spectrum gives only for even ones. NaN if unclear."""
+    period = rate_hz / about_hz
+    wave = smoothed(speed.cumsum(), period / 6)
+    wave = wave - smoothed(wave, 1.2 * period)
+    points = turning_points(wave, 0.3 * float(quantile(wave, 0.9) - quantile(wave, 0.1)))
+    if len(points) < 4:
+        return np.nan
+    # Each half breath is timed where it is half done: the ends of a breath are flat, and poorly timed.
+    halves = []
+    for (first, is_peak), (last, _) in zip(points, [*points[1:], (len(wave) - 1, None)], strict=True):
+        part = wave[first : last + 1] * (-1 if is_peak else 1)
+        if last < len(wave) - 1 or part[-1] > 0:
+            level = (part[0] + part[-1]) / 2 if last < len(wave) - 1 else 0.0
+            halves.append(first + float(np.interp(level, np.maximum.accumulate(part), np.arange(len(part)))))
+    rates = []
+    for times in (np.array(halves[0::2]), np.array(halves[1::2])):
+        start = max(len(wave) - window_s * rate_hz, times[0])
+        lengths = np.diff(times)[times[1:] > start] / period
+        if not lengths.size or lengths.min() < 0.55 or lengths.max() > 1.6 or len(wave) - times[-1] > 1.7 * period:
+            return np.nan
+        breaths = len(times) - 1 - np.interp(start, times, np.arange(len(times)))
+        rates.append(breaths / (times[-1] - start) * rate_hz)
+    return float(np.mean(rates))
+
+
+def chance_right(share: float, belief: float, is_counted: bool, disagreement_hz: float) -> float:
+    """That the rate is within 1.5 a minute: the rhythm must be the right one, and even enough to have a clear mean."""
+    odds = -1.0 + 5.0 * share + 2.0 * (belief - 0.5) + 1.0 * is_counted - 1.5 * min(disagreement_hz / TOLERANCE_HZ, 2)
+    return float(1 / (1 + np.exp(-odds)))
+
+
+@dataclass
+class _Person:
+    belief: np.ndarray | None = None
+    time_s: float = 0.0
+
+
+class TrackedBreathingRate(Block):
+    """The breathing rate, followed through time, with the chance that it is within 1.5 a minute.
+
+    How well each rate explains the movement is pooled over the channels and carried from second to second, so that
+    a harmonic or a twitch does not win. The breaths are then counted, where they are clear enough.
+    """
+
+    inputs: ClassVar[dict[str, Port]] = {"signal": Port("wave_window")}
+    outputs: ClassVar[dict[str, str]] = {"rate": "rate"}
+
+    window_s: float | None = Field(None, gt=0)
+    """The rate is the mean over this much of the end of each window. By default over all of it."""
+    min_confidence: float = Field(0.5, ge=0, le=1)
+    """A rate with less confidence is left blank, as `weak`."""
+    low_hz: float = Field(round(SLOWEST_HZ, 3), gt=0)
+    """The slowest rate to look for, from 3.5 a minute."""
+    high_hz: float = Field(FASTEST_HZ, gt=0)
+    """The fastest rate to look for, up to 63 a minute and to what the frame rate can hold."""
+
+    def _needed(self, spec: Spec) -> int:
+        return window_samples(spec, self.window_s) if self.window_s else spec.axis("time").size
+
+    def plan(self, inputs: Specs) -> Specs:
+        spec = inputs["signal"]
+        if self._needed(spec) > spec.axis("time").size:
+            raise FlowradarError(f"window_s is longer than its windows, of {spec.axis('time').size / spec.rate_hz:g} s")
+        grid = rate_grid_hz(spec.rate_hz)
+        if ((grid >= self.low_hz) & (grid <= self.high_hz)).sum() < 3 or spec.rate_hz < 1:
+            raise FlowradarError(f"at {spec.rate_hz:g} frames/s no breathing rate lies between low_hz and high_hz")
+        return {"rate": table_spec("rate", spec)}
+
+    def start(self, context: Context) -> tuple[Spec, PerPerson[_Person]]:
+        return context.inputs["signal"], PerPerson(_Person)
+
+    def process(self, state: tuple[Spec, PerPerson[_Person]], inputs: Chunks) -> Outputs:
+        spec, people = state
+        rows, needed = [], self._needed(spec)
+        for row, person in people.rows(inputs["signal"]):
+            reason = reason_for_blank(row, needed)
+            hindered = hindrances(row)[-needed:]
+            if reason == State.ok and np.count_nonzero(hindered) > (1 - MIN_USABLE_SHARE) * needed:
+                reason = State(hindered[hindered > 0][-1])
+            rate_bpm = confidence = np.nan
+            if reason in (State.ok, State.warming_up, State.gap) and row["filled"] >= min(needed, 10 * spec.rate_hz):
+                rate_bpm, confidence = self._estimate(row, person, spec, needed / spec.rate_hz)
+            if reason == State.ok and not confidence >= self.min_confidence:
+                reason = State.weak
+            if reason != State.ok:
+                rate_bpm = confidence = np.nan
+            rows.append({**row, "rate_bpm": rate_bpm, "confidence": confidence, "state": reason})
+        return {"rate": rows}
+
+    def _estimate(self, row: Row, person: _Person, spec: Spec, window_s: float) -> tuple[float, float]:
+        speeds, slow_hz = row_speed(row, spec.rate_hz)
+        speeds = speeds[:, speeds.any(axis=0)]
+        if not speeds.size or not np.isfinite(speeds).all():
+            return np.nan, np.nan
+        grid = rate_grid_hz(slow_hz)
+        evidence = pooled(periodicity(speeds[-round(window_s * slow_hz) :], slow_hz))
+        # Slow breaths need more time than the window gives, to show that they repeat.
+        if (slow := grid * window_s < 2.5).any() and len(speeds) > (window_s + 2) * slow_hz and slow[evidence.argmax()]:
+            evidence = pooled(periodicity(speeds, slow_hz))
+        evidence[(grid < self.low_hz - GRID_HZ) | (grid > self.high_hz)] = 0
+        person.belief = carried_forward(person.belief, evidence, row["time_s"] - person.time_s)
+        person.time_s, believed = row["time_s"], int(person.belief.argmax())
+        peak = nearest_peak(evidence, believed)
+        peak = peak if abs(grid[peak] - grid[believed]) <= 1.5 * TOLERANCE_HZ else believed
+        counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > 0.45 else np.nan
+        is_counted = bool(abs(counted_hz / grid[peak] - 1) < 0.2)
+        rate_hz = (2 * counted_hz + grid[peak]) / 3 if is_counted else (grid[peak] + grid[believed]) / 2
+        belief = float(person.belief[np.abs(grid - grid[believed]) <= 1.5 * TOLERANCE_HZ].sum())
+        disagreement_hz = abs((counted_hz if is_counted else grid[believed]) - grid[peak])
+        DEBUG.append((row["time_s"], row["person"], 60 * grid[peak], 60 * grid[believed], 60 * counted_hz, evidence[peak], evidence.max(), belief, 60*rate_hz))
+        return 60 * rate_hz, chance_right(evidence[peak], belief, is_counted, disagreement_hz)
