@@ -55,11 +55,11 @@ def likeness(earlier: Subject, later: Subject, stride: int) -> complex | None:
 
 
 def directions_of(sources: np.ndarray, echoes: Row) -> np.ndarray:
-    """Which of the directions found belongs to each source: the strongest line's to the source nearest it in phase."""
-    found_deg = echoes["directions_deg"][: sources.shape[1]]
+    """The directions that were found, in the order of the sources whose phase differences are nearest to theirs."""
+    count = sources.shape[1]
     steps_deg = np.array([phase_step_deg(source.conj() @ echoes["data"]) for source in sources.T])
-    is_first = np.cos(np.radians(steps_deg - echoes["phase_difference_deg"]))
-    return found_deg if is_first.argmax() == 0 else found_deg[::-1]
+    straight, crossed = (np.cos(np.radians(steps_deg[::way] - echoes["phases_deg"][:count])).sum() for way in (1, -1))
+    return echoes["directions_deg"][:count][:: 1 if straight >= crossed else -1]
 
 
 class IdentifySources(Block):
@@ -95,8 +95,14 @@ class IdentifySources(Block):
             if echoes["state"] == State.ok:
                 count = np.isfinite(echoes["directions_deg"]).sum()
                 waves = sources["data"][:, :count] - sources["data"][:, :count].mean(axis=0)
-                pairs = zip(waves.T, directions_of(waves, echoes), strict=True)
-                self._match(state, [Subject(wave, float(deg), int(echoes["frame"])) for wave, deg in pairs])
+                found = [
+                    Subject(wave, float(angle_deg), int(echoes["frame"]))
+                    for wave, angle_deg in zip(waves.T, directions_of(waves, echoes), strict=True)
+                ]
+                # Off the axis of a beam that was turned to somebody is the neighbour, at an angle that may be an alias.
+                if beam_deg := echoes.get("beam_deg"):
+                    found = [subject for subject in found if abs(subject.angle_deg - beam_deg) <= self.gate_deg]
+                self._match(state, found)
             rows += self._rows(state, echoes)
         return {"out": rows}
 
