@@ -25,7 +25,9 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([.,]\d+)?") for mark in ",.' "}
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_TIME_OF_DAY = re.compile(r"(?:\d{1,4}[./-]\w{1,3}[./-]\d{1,4}[ T]+)?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))? ?([ap]m)?")
+_TIME_OF_DAY = re.compile(
+    r"(?:\d{1,4}(?:[./-]\w{1,3}[./-]| [a-z]{3,9} )\d{1,4}[ T]+)?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))? ?([ap]m)?"
+)
 _MINUTES = re.compile(r"(\d{1,3}):(\d\d(?:[.,]\d+)?)")
 _MAX_CELL_LENGTH = 100
 

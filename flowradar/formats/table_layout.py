@@ -141,7 +141,7 @@ def _first_data_row(rows: list[list[str]], comments: list[bool], numeric: list[b
         wanted = [cell for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric]
         text = [cell for cell in wanted if not _is_value(cell) and not cells.is_missing(cell)]
         headed = any(len(other) > 1 and not any(map(_is_value, other)) for other in rows[max(0, index - 2) : index])
-        if comments[index] or len(row) < (min(2, least) if headed else least) or not row:
+        if comments[index] or len(row) < (1 if headed else least) or not row:
             return False
         if not any(map(_is_value, row)):
             return all(map(cells.is_missing, row)) and "-" not in row[0]

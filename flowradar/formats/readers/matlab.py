@@ -34,14 +34,17 @@ def recognises(source: Source) -> bool:
     return is_version_5 or _VERSION_4.match(head) is not None
 
 
+def matlab_arrays(source: Source) -> dict[str, Stored]:
+    if not is_hdf5(source.head):
+        return _loaded_arrays(source)
+    return {
+        name.replace("/", "."): array.transposed(tuple(reversed(range(len(array.shape)))))
+        for name, array in hdf5_arrays(source.path).items()
+    }
+
+
 def open_matlab(source: Source) -> Recording:
-    if is_hdf5(source.head):
-        arrays = {
-            name.replace("/", "."): array.transposed(tuple(reversed(range(len(array.shape)))))
-            for name, array in hdf5_arrays(source.path).items()
-        }
-    else:
-        arrays = _loaded_arrays(source)
+    arrays = matlab_arrays(source)
     # The two Erlangen data sets name their variables alike, and hold their own rate.
     by_key = {name.lower(): array for name, array in arrays.items()}
     rate = by_key.get("fs_radar") or by_key.get("fs")
