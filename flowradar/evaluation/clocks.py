@@ -52,5 +52,5 @@ def _from_stamps(start: datetime | time, radar_unix_s: float) -> Offset:
     zone = "" if start.tzinfo else f"its time is taken to be in this computer's zone, UTC{radar_start:%z}"
     if isinstance(start, time):
         apart_s = datetime.combine(radar_start.date(), start).timestamp() - radar_unix_s
-        return Offset((apart_s + DAY_S / 2) % DAY_S - DAY_S / 2, "time stamps", zone)
+        return Offset((apart_s + DAY_S / 2) % DAY_S - DAY_S / 2, "time stamps", f"{zone}, on the run's day")
     return Offset(start.timestamp() - radar_unix_s, "time stamps", zone)

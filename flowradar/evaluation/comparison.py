@@ -170,7 +170,7 @@ def _notes(aligned: Aligned) -> list[str]:
 def _why_unscored(aligned: Aligned, results: Results, sign: Sign) -> str:
     reference, offset = aligned.reference, aligned.offset
     spans_s = [track.span_s for track in reference.tracks if track.sign == sign]
-    spans_s += [(at[0], at[-1]) for p in reference.truth.people if (at := p.events(sign)) is not None and at.size]
+    spans_s += [(at[0], at[-1]) for p in reference.truth.people if (at := p.times_s(sign)).size]
     if not spans_s:
         return f"{reference.name} gives no {sign} rate within the run's {results.duration_s:.4g} s."
     first_s, last_s = np.min(spans_s) + offset.seconds, np.max(spans_s) + offset.seconds

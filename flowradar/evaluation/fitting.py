@@ -74,11 +74,11 @@ def candidate_fits(results: Results, person: Person) -> Iterator[Fit]:
         if fit := correlate(given, true, "the breathing waveform", either_sign=True):
             yield fit
     for sign in SIGNS:
-        known_s = person.events(sign) if person.events(sign) is not None else person.stated_rate(sign)
-        if np.size(known_s) > 2:
-            ends_s = grid_over(np.reshape(known_s, (len(known_s), -1))[:, 0])  # type: ignore[arg-type]
+        if (known_s := person.times_s(sign)).size > 2:
+            ends_s = grid_over(known_s)
             true = Series(float(ends_s[0]), person.rate_bpm(sign, ends_s, results.window_s))
-            given = Series.of(*results.of_person("rates", whose, "time_s", f"{sign}_bpm"), 1.5 * results.step_s)
+            times_s, rates = results.of_person("rates", whose, "time_s", f"{sign}_bpm")
+            given = Series.of(times_s, rates, 1.5 * results.step_s)
             if fit := correlate(given, true, f"the course of the {sign} rate"):
                 yield fit
 

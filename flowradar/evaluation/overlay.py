@@ -16,7 +16,8 @@ Overlay = tuple[dict[int, dict[str, Floats]], Rows]
 
 def overlay(evaluation: Evaluation) -> Overlay:
     """For each of the run's ids, the true rates and beats on the radar's clock; and the table of figures."""
-    results, people = evaluation.results, {}
+    results = evaluation.results
+    people: dict[int, dict[str, Floats]] = {}
     ends_s = (
         np.arange(np.ceil(results.window_s / results.step_s), results.duration_s // results.step_s + 1) * results.step_s
     )

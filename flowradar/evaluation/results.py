@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from flowradar.errors import FlowradarError
 from flowradar.evaluation.tables import Columns
-from flowradar.evaluation.truth import SIGNS, Flags, Floats
+from flowradar.evaluation.truth import Flags, Floats
 from flowradar.formats.text import read_json
 
 SCENE_TRUTH, DEVICE_RATES = "scene_truth.json", "device_rates.csv"
@@ -113,7 +113,8 @@ class Results:
         return [columns.numbers(key)[rows] for key in keys]
 
     def answering(self) -> Flags:
-        return np.isfinite([self.table("rates")[f"{sign}_bpm"] for sign in SIGNS]).any(axis=0)
+        rates = self.table("rates")
+        return np.isfinite(rates["breathing_bpm"]) | np.isfinite(rates["heart_bpm"])
 
     def main_person(self) -> int:
         """The id with the most rates."""
@@ -123,7 +124,7 @@ class Results:
     def is_crowded(self) -> bool:
         """Whether several people have rates at once, more often than not."""
         at_once = np.unique(self.table("rates")["time_s"][self.answering()], return_counts=True)[1]
-        return 2 * np.count_nonzero(at_once > 1) > at_once.size
+        return bool(2 * np.sum(at_once > 1) > at_once.size)
 
     def describe_people(self) -> str:
         described = []

@@ -56,6 +56,13 @@ class Person(BaseModel):
     def stated_rate(self, sign: Sign) -> float | list[tuple[float, float]] | None:
         return self.heart_bpm if sign == "heart" else self.breathing_bpm
 
+    def times_s(self, sign: Sign) -> Floats:
+        """Of the events or of the readings. A constant rate has none."""
+        if (events := self.events(sign)) is not None:
+            return events
+        series = self.stated_rate(sign)
+        return np.reshape(series, (-1, 2))[:, 0] if isinstance(series, list) else np.empty(0)
+
     def knows(self, sign: Sign) -> bool:
         return bool(self.beats_s if sign == "heart" else self.breaths_s) or bool(self.stated_rate(sign))
 

@@ -45,12 +45,12 @@ class Traces:
 
 def find_ecg_beats(values: Floats, rate_hz: float) -> Events:
     """The time of each QRS complex's largest deflection."""
-    return _find_beats(*thin(values, rate_hz, 250), _ecg_traces)
+    return _find_beats(values, rate_hz, _ecg_traces, enough_hz=250)
 
 
 def find_pulse_beats(values: Floats, rate_hz: float) -> Events:
     """The time of each pulse's steepest rise."""
-    return _find_beats(*thin(values, rate_hz, 100), _pulse_traces)
+    return _find_beats(values, rate_hz, _pulse_traces, enough_hz=100)
 
 
 def _ecg_traces(values: Floats, rate_hz: float) -> Traces:
@@ -69,8 +69,11 @@ def _pulse_traces(values: Floats, rate_hz: float) -> Traces:
     return Traces(np.maximum(slope, 0), slope)
 
 
-def _find_beats(values: Floats, rate_hz: float, traces_of: Callable[[Floats, float], Traces]) -> Events:
+def _find_beats(
+    values: Floats, rate_hz: float, traces_of: Callable[[Floats, float], Traces], enough_hz: float
+) -> Events:
     values, holes_s = bridge(values, rate_hz, longest_s=0.05)
+    values, rate_hz = thin(values, rate_hz, enough_hz)
     pieces = max(1, round(values.size / rate_hz / PIECE_S))
     edges, margin = np.linspace(0, values.size, pieces + 1).astype(int), int(MARGIN_S * rate_hz)
     times, trusted = [], []

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, time
+from pathlib import Path
 
 import numpy as np
 
+from flowradar.errors import FlowradarError
 from flowradar.evaluation.truth import Floats
 from flowradar.formats.cells import SECONDS_PER_UNIT
 from flowradar.formats.text import key_of
@@ -59,12 +61,17 @@ class RawColumn:
 def words_of(name: str) -> list[str]:
     """`Data Set 1:HeartRate(bpm)` gives heart, rate, bpm."""
     name = re.sub(r"^(data set|run|latest) ?\d*:", "", name, flags=re.IGNORECASE)
-    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", re.sub(r"(1 ?)?/ ?min\w*", " bpm", name))
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", re.sub(r"(?i)(1? ?/|per[ _]?) ?min\w*", " bpm", name))
     return key_of(name).split("_")
 
 
 def seconds_per_unit(words: Sequence[str]) -> float | None:
     return next((SECONDS_PER_UNIT[word] for word in reversed(words) if word in SECONDS_PER_UNIT), None)
+
+
+def check_size(path: Path, samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise FlowradarError(f"{path} has {samples:,.0f} samples in a channel; the limit is {MAX_SAMPLES:,}. Split it.")
 
 
 def held(values: Floats) -> Callable[[], Floats]:
@@ -75,6 +82,7 @@ def file_of_columns(
     format: str, columns: Sequence[RawColumn], rate_hz: float | None = None, zoned: bool = False
 ) -> SensorFile:
     """Gives each column the nearest time column on its left, or else the first one."""
+    columns = _without_row_numbers(columns)
     clocks = {index: _seconds(column) for index, column in enumerate(columns) if _is_time(column)}
     start = None
     # Of several absolute clocks, a written date is the host's; a counter may be the sensor's own.
@@ -93,11 +101,28 @@ def file_of_columns(
     return SensorFile(format, channels, start)
 
 
-def _is_time(column: RawColumn) -> bool:
-    words = words_of(column.name)
+def is_named_as_time(name: str) -> bool:
+    words = words_of(name)
     named = bool(_TIME_WORDS.intersection(words)) or all(word in SECONDS_PER_UNIT for word in words)
-    is_time = column.is_clock or (named and not _NOT_A_CLOCK_WORDS.intersection(words))
-    return is_time and bool(np.isfinite(column.values).any())
+    return named and not _NOT_A_CLOCK_WORDS.intersection(words)
+
+
+def _is_time(column: RawColumn) -> bool:
+    known = column.values[np.isfinite(column.values)]
+    if not known.size:
+        return False
+    is_unix_time = 9e8 < known[0] < 4e9 and "time" in words_of(column.name)
+    return column.is_clock or is_unix_time or is_named_as_time(column.name)
+
+
+def _without_row_numbers(columns: Sequence[RawColumn]) -> Sequence[RawColumn]:
+    """A first column that has no name and only rises is the time, unless it counts the rows."""
+    if len(columns) < 2 or columns[0].name or columns[0].is_clock or columns[0].values.size < 3:
+        return columns
+    steps = np.diff(columns[0].values)
+    if (steps == 1).all() and columns[0].values[0] in (0, 1):
+        return columns[1:]
+    return [replace(columns[0], name="time"), *columns[1:]] if (steps > 0).all() else columns
 
 
 def _seconds(column: RawColumn) -> Floats:

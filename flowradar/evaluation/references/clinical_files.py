@@ -13,43 +13,32 @@ from typing import Any
 import numpy as np
 
 from flowradar.errors import FlowradarError
-from flowradar.evaluation.references.channels import MAX_SAMPLES, Channel, SensorFile, held
+from flowradar.evaluation.references.channels import Channel, SensorFile, check_size, held
 from flowradar.evaluation.truth import Floats
 from flowradar.extras import require
+from flowradar.formats.arrays.stored import reading
 
 # The annotation codes that mark a beat, of whatever origin.
 _BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?")
 
 
 @contextmanager
-def damage_reported(path: Path, format: str) -> Iterator[None]:
-    """Libraries meet a damaged file with any kind of exception."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except FlowradarError:
-        raise
-    except Exception as error:
-        reason = str(error).strip().split("\n")[0][:200] or type(error).__name__
-        raise FlowradarError(f"{path} cannot be read as {format}: {reason}. Is it whole?") from None
-
-
-def check_size(path: Path, samples: float) -> None:
-    if samples > MAX_SAMPLES:
-        raise FlowradarError(f"{path} has {samples:,.0f} samples in a channel; the limit is {MAX_SAMPLES:,}. Split it.")
+def _reading(path: Path) -> Iterator[list[warnings.WarningMessage]]:
+    with reading(str(path)), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
 
 
 def read_edf(path: Path, biosemi: bool) -> SensorFile:
     edfio, format = require("edfio", extra="references"), "BDF" if biosemi else "EDF"
-    with damage_reported(path, format):
+    with _reading(path) as caught:
         edf = (edfio.read_bdf if biosemi else edfio.read_edf)(path, header_encoding="latin-1")
         if edf.reserved.startswith(f"{format}+D") and not edf.is_continuous:
             raise FlowradarError(f"{path} is an interrupted recording ({format}+D). Export one continuous stretch.")
 
         def samples(signal: Any) -> Floats:
             check_size(path, signal.sampling_frequency * edf.duration)
-            with damage_reported(path, format):
+            with _reading(path):
                 return np.asarray(signal.data, float)
 
         channels = [
@@ -60,14 +49,15 @@ def read_edf(path: Path, biosemi: bool) -> SensorFile:
             start = datetime.combine(edf.startdate, edf.starttime)
         except ValueError:  # Anonymised.
             start = None
-    return SensorFile(format, channels, start, clinical=True)
+    notes = [f"{path.name}: {warning.message}" for warning in caught if warning.category is UserWarning]
+    return SensorFile(format, channels, start, notes, clinical=True)
 
 
 def read_wfdb(path: Path) -> SensorFile:
     """A record by its header or signal file, or its beats by an annotation file such as `.atr`."""
     wfdb = require("wfdb", extra="references")
     record = str(path.resolve().with_suffix(""))
-    with damage_reported(path, "WFDB"):
+    with _reading(path):
         header = wfdb.rdheader(record, rd_segments=True)
         start = header.base_datetime or header.base_time
         if path.suffix.lower() not in (".hea", ".dat"):
@@ -79,7 +69,7 @@ def read_wfdb(path: Path) -> SensorFile:
 
         def samples(index: int) -> Floats:
             check_size(path, (header.sig_len or 0) * layout.samps_per_frame[index])
-            with damage_reported(path, "WFDB"):
+            with _reading(path):
                 return np.asarray(wfdb.rdrecord(record, channels=[index], smooth_frames=False).e_p_signal[0], float)
 
         channels = [

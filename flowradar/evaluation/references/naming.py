@@ -78,4 +78,4 @@ def _is_slow(channel: Channel) -> bool:
     if channel.rate_hz is not None:
         return channel.rate_hz <= _FASTEST_RATE_SERIES_HZ
     stamps = np.empty(0) if channel.times_s is None else channel.times_s[np.isfinite(channel.times_s)]
-    return stamps.size > 0 and (stamps.size - 1) <= _FASTEST_RATE_SERIES_HZ * np.ptp(stamps)
+    return stamps.size > 0 and stamps.size - 1 <= _FASTEST_RATE_SERIES_HZ * float(np.ptp(stamps))

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from flowradar.errors import FlowradarError, suggest
-from flowradar.evaluation.references.array_files import ARRAY_MARKS, read_array_file
+from flowradar.evaluation.references.array_files import read_array_file
 from flowradar.evaluation.references.channels import Channel, SensorFile, held, words_of
 from flowradar.evaluation.references.clinical_files import read_edf, read_wfdb
 from flowradar.evaluation.references.naming import KINDS, kind_of
@@ -77,8 +77,8 @@ def open_sensor_file(path: Path) -> SensorFile:
         raise FlowradarError(f"{path} is empty.")
     if re.match(rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d\d[ \d]\d.\d\d.\d\d", head, re.DOTALL):
         return read_edf(path, biosemi=head[0] == 0xFF)
-    if head.startswith(ARRAY_MARKS) and path.suffix.lower() not in (".xlsx", ".ods"):
-        return read_array_file(path, head)
+    if (arrays := read_array_file(path)) is not None:
+        return arrays
     if path.suffix.lower() == ".hea" or (not is_text(head) and path.with_suffix(".hea").is_file()):
         return read_wfdb(path)
     if path.suffix.lower() == ".acq" and not is_text(head):

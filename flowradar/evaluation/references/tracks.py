@@ -109,7 +109,8 @@ def _listed_events(channel: Channel, sign: Sign, values: Floats) -> Events:
     if np.isin(values[np.isfinite(values)], (0, 1)).all():
         times_s = _stamps(channel, values)[values == 1]
     else:
-        times_s = values * (seconds_per_unit(channel.words) or 1 / (channel.rate_hz or 1))
+        rate_hz = channel.rate_hz if channel.rate_hz and not np.nansum(values % 1) else 1
+        times_s = values * (seconds_per_unit(channel.words) or 1 / rate_hz)
     times_s = np.unique(times_s[np.isfinite(times_s)])
     if times_s.size < 3:
         raise FlowradarError(f"is too short: it has {times_s.size} time(s)")

@@ -32,6 +32,8 @@ _SYNONYMS = {
 }
 _COLUMN_OF = {name: column for column, synonyms in _SYNONYMS.items() for name in (column, *synonyms)}
 _TITLE_LINES = 50
+# Not a spreadsheet's #REF!, which means that there should have been a value.
+_BLANK = re.compile(r"|[-–—]|n/?a|nan|none|null", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ def _columns(path: Path, header: list[str]) -> list[str | None]:
 
 def _case(row: dict[str, str], extra: dict[str, str], folder: Path, where: str, decimal_comma: bool) -> Case:
     def text(column: str) -> str:
-        return "" if cells.is_missing(row.get(column, "")) else row[column]
+        return "" if _BLANK.fullmatch(row.get(column, "")) else row[column]
 
     def number(column: str, cell: str | None = None) -> float | None:
         if not (cell := cells.clean(text(column) if cell is None else cell)):
@@ -190,5 +192,7 @@ def _check_labels(path: Path, cases: list[Case]) -> None:
             raise FlowradarError(f"{path}: {name} has no subject. Name one in every row, or in none.")
         spelling: dict[str, str] = {}
         for label in labels:
-            if (other := spelling.setdefault(" ".join(label.casefold().split()), label)) != label:
+            if (
+                other := spelling.setdefault(" ".join(cells.clean(label).casefold().split()).rstrip("."), label)
+            ) != label:
                 raise FlowradarError(f"{path} has the {column}s {other!r} and {label!r}. Spell one {column} one way.")

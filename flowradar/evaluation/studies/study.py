@@ -123,7 +123,7 @@ class Study:
             )
             for case, jobs in zip(self.cases, by_case, strict=True)
         ]
-        entries = {}
+        entries: dict[tuple[str, int], Entry] = {}
         for index, outcome in workers.map(score_runs, runs):
             if isinstance(outcome, Failure):
                 outcome = [Entry(graph, self.cases[index], "", "unscored", outcome.reason) for graph in by_case[index]]

@@ -79,7 +79,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
 def _figures_table(heading: str, groups: Mapping[str, Mapping[str, Any]]) -> str:
     signs = [sign for sign in SIGNS if any(figures[sign] for figures in groups.values())]
     forms = {"coverage": ".1%", "within": ".1%", "wrong": ".1%", "mae_bpm": ".2f"}
-    columns = [(sign, key, form) for sign in signs for key, form in forms.items()]
+    columns: list[tuple[str, str, str]] = [(sign, key, form) for sign in signs for key, form in forms.items()]
     if any(figures["beats"] for figures in groups.values()):
         columns += [("beats", "coverage", ".1%"), ("beats", "median_error_ms", ".1f")]
     columns.append(("people", "phantoms_per_window", ".2f"))
