@@ -99,7 +99,7 @@ class _Channels:
                 Figure("Phase", "rad", lines=[Line(name, time_s, y) for name, y in zip(names, values.T, strict=True)])
             ]
         i, q = np.split(values.T, 2)
-        arcs = [Line(name, *pair, "dots", unordered=True) for name, *pair in zip(names, i, q, strict=True)]
+        arcs = [Line(name, x, y, "dots", unordered=True) for name, x, y in zip(names, i, q, strict=True)]
         return [
             *(
                 Figure(title, "amplitude", lines=[Line(name, time_s, y) for name, y in zip(names, part, strict=True)])

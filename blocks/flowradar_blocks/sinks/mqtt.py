@@ -33,6 +33,7 @@ class _Publisher:
         self.topic = f"flowradar/{block.name}"
         self._block, self._announced, self._people = block, 1, 0
         self._trouble: str | None = None
+        self._is_refused = False
         self._answered = threading.Event()
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect, client.on_disconnect, client.on_connect_fail = self._connected, self._lost, self._unreachable
@@ -99,7 +100,8 @@ class _Publisher:
                 self._client.publish(topic, json.dumps(entity), retain=True)
 
     def _connected(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        if reason.is_failure:
+        self._is_refused = reason.is_failure
+        if self._is_refused:
             self._trouble = f"refused the connection ({reason}): check username and {PASSWORD_VARIABLE}"
         else:
             # Said anew each time: a broker that restarts may have forgotten it.
@@ -112,7 +114,8 @@ class _Publisher:
         self._answered.set()
 
     def _lost(self, *_: Any) -> None:
-        self._trouble = self._trouble or "went away, and is tried again; rates from that time are not sent"
+        if not self._is_refused:
+            self._trouble = "went away, and is tried again; rates from that time are not sent"
 
     def _unreachable(self, *_: Any) -> None:
         self._trouble = "cannot be reached, and is tried again: check host, port and tls"

@@ -45,7 +45,7 @@ function visible(line, limits) {
 
 function extent(lines, axis, xLimits, leastSpan = 0) {
   let [low, high] = [Infinity, -Infinity];
-  for (const line of lines) {
+  for (const line of lines.filter(({ style }) => style !== "ridge" && style !== "marks")) {
     const [first, last] = xLimits ? visible(line, xLimits) : [0, line.x.length];
     for (let i = first; i < last; i++) {
       const value = line[axis][i];
@@ -61,7 +61,8 @@ function extent(lines, axis, xLimits, leastSpan = 0) {
 function frameOf(figure, width, height, timeLimits) {
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   let x = (figure.over_time && timeLimits) || figure.image?.x || extent(figure.lines, "x");
-  let y = figure.y_limits || figure.image?.y || extent(figure.lines, "y", x, figure.least_span);
+  let y = figure.image?.y || extent(figure.lines, "y", x, figure.least_span);
+  if (figure.lines.some(({ style }) => style === "ridge")) y = [y[0] - 0.12 * (y[1] - y[0]), y[1]];
   if (figure.shape === "square") {
     const scale = Math.max((x[1] - x[0]) / (right - left), (y[1] - y[0]) / (bottom - top));
     const around = ([low, high], pixels) => [(low + high - scale * pixels) / 2, (low + high + scale * pixels) / 2];
