@@ -49,6 +49,15 @@ def range_profiles(chirps: np.ndarray, radar: Radar, taper: np.ndarray, size: in
     return calibrated(profiles, radar)
 
 
+def one_receiver(words: np.ndarray, radar: Radar, rx: int) -> np.ndarray:
+    """The raw words (..., word) of one receiver, in the same layout."""
+    assert radar.chirp is not None
+    if radar.chirp.layout.startswith("lanes"):
+        return words[..., rx :: radar.rx]
+    size = words.shape[-1] // radar.rx
+    return words[..., rx * size : (rx + 1) * size]
+
+
 def calibrated(profiles: np.ndarray, radar: Radar) -> np.ndarray:
     if not radar.calibration:
         return profiles
@@ -77,6 +86,8 @@ class RangeFft(Block):
     """Pad each chirp with zeros to this length. By default there is no padding."""
     max_range_m: float | None = Field(None, gt=0)
     """Drop the bins beyond this range."""
+    antenna: int | None = Field(None, ge=0)
+    """Keep only this virtual antenna, counted from 0, and save the work on the others."""
 
     def plan(self, inputs: Specs) -> Specs:
         spec = inputs["adc"]
@@ -89,8 +100,16 @@ class RangeFft(Block):
         if len(spec.radar.calibration) not in (0, antennas.size):
             raise FlowradarError(f"{len(spec.radar.calibration)} calibration factors for {antennas.size} antennas")
         radar = spec.radar.replace(calibration=(), range_bias_m=0.0)
+        if self.antenna is not None:
+            if self.antenna >= antennas.size:
+                raise FlowradarError(f"antenna is {self.antenna}, but the input has antennas 0 to {antennas.size - 1}")
+            antennas, radar = antennas.replace(size=1), radar.replace(antennas=radar.antennas[self._kept])
         spec = spec.replace(radar=radar, columns={**spec.columns, "valid": Column(dtype="bool")})
         return {"profiles": spec.with_data("profiles", "complex64", (antennas, ranges))}
+
+    @property
+    def _kept(self) -> slice:
+        return slice(None) if self.antenna is None else slice(self.antenna, self.antenna + 1)
 
     def _axes(self, spec: Spec) -> tuple[Axis, ...]:
         chirp = spec.radar.chirp
@@ -112,8 +131,14 @@ class RangeFft(Block):
         if not len(chunk):
             return {}
         if spec.kind == "profiles":
-            return {"profiles": {**chunk.columns, "data": calibrated(chunk["data"][..., :bins], spec.radar)}}
-        valid = chunk["valid"]
-        chirps = mean_of_loops(chunk["data"], valid)
-        profiles = range_profiles(chirps, spec.radar, state.taper, self.fft_size or len(state.taper))
-        return {"profiles": {**chunk.columns, "data": profiles[..., :bins], "valid": valid.any(axis=1).all(axis=1)}}
+            return {
+                "profiles": {**chunk.columns, "data": calibrated(chunk["data"][..., :bins], spec.radar)[:, self._kept]}
+            }
+        words, valid, radar, kept = chunk["data"], chunk["valid"], spec.radar, self._kept
+        if self.antenna is not None and radar.chirp and not radar.chirp.bpm_slots:
+            slot, rx = divmod(self.antenna, radar.rx)
+            words, valid = one_receiver(words[:, :, slot : slot + 1], radar, rx), valid[:, :, slot : slot + 1]
+            chirp = radar.chirp.replace(tx_masks=radar.chirp.tx_masks[slot : slot + 1])
+            radar, kept = radar.replace(rx=1, chirp=chirp, calibration=radar.calibration[kept]), slice(None)
+        profiles = range_profiles(mean_of_loops(words, valid), radar, state.taper, self.fft_size or len(state.taper))
+        return {"profiles": {**chunk.columns, "data": profiles[:, kept, :bins], "valid": valid.any(axis=1).all(axis=1)}}
