@@ -75,11 +75,20 @@ def test_an_empty_room_gets_no_rate(graph):
 
 
 @pytest.mark.parametrize(
-    ("setting", "message"), [("bin.antenna=8", "antennas 0 to 7"), ("bin.min_range_m=50", "no range bin lies")]
+    ("setting", "message"), [("range.antenna=8", "antennas 0 to 7"), ("bin.min_range_m=50", "no range bin lies")]
 )
 def test_a_search_outside_the_input_is_refused(cli, tmp_path, setting, message):
     code, _, error = cli("run", "single-subject", "scene:one-person", "--set", setting, "--out", tmp_path)
     assert code and message in error
+
+
+@pytest.mark.parametrize(
+    "radar", [{"loops": 2, "rx_phase_deg": [0, 40, 80, 120], "calibrated": True}, {"bpm": True}], ids=["tdm", "bpm"]
+)
+def test_one_antenna_alone_has_the_profiles_that_it_has_among_all(radar):
+    scene = load_scene("scene:one-person", seconds=1, radar=radar)
+    alone, among = (run_scene("single-subject", scene, {"range.antenna": k}, ["range"]) for k in (6, None))
+    assert np.allclose(alone.taps["range"]["data"], among.taps["range"]["data"][:, 6:7], atol=0.1)
 
 
 def track_error_mm(scene, settings=None):

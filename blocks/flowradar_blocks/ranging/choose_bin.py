@@ -51,7 +51,7 @@ class Search:
 
 
 class ChooseBin(Block):
-    """One person's windows from the liveliest range bin of one antenna, or the liveliest channel of an I/Q radar.
+    """One person's windows from the liveliest range bin of the first antenna, or the liveliest I/Q channel.
 
     The choice is blind, and is made anew for each window.
     """
@@ -63,8 +63,6 @@ class ChooseBin(Block):
     """The length of a window."""
     step_s: float = Field(1.0, gt=0)
     """The time from one window to the next."""
-    antenna: int = Field(0, ge=0)
-    """Which virtual antenna of range profiles to use."""
     min_range_m: float = 0.2
     """The nearest range to search. Nearer, the transmitter's leakage outshines a person."""
     max_range_m: float | None = None
@@ -77,8 +75,6 @@ class ChooseBin(Block):
     def plan(self, inputs: Specs) -> Specs:
         signal = inputs["signal"]
         check_step(signal, self.step_s)
-        if signal.kind == "profiles" and self.antenna >= (count := signal.axis("antenna").size):
-            raise FlowradarError(f"antenna is {self.antenna}, but the input has antennas 0 to {count - 1}")
         self._bins(signal)
         samples, channel = window_samples(signal, self.window_s), Axis(name="channel", size=1)
         return {"out": window_spec(signal, "complex64", samples, channel, self.step_s)}
@@ -89,7 +85,7 @@ class ChooseBin(Block):
 
     def process(self, state: Search, inputs: Chunks) -> Outputs:
         chunk = inputs["signal"]
-        data = chunk["data"][:, self.antenna] if chunk["data"].ndim == 3 else chunk["data"]
+        data = chunk["data"][:, 0] if chunk["data"].ndim == 3 else chunk["data"]
         return {"out": [self._row(state, window) for window in state.slider.slide(chunk, data)]}
 
     def follow(self, samples: np.ndarray, power: np.ndarray, search: Search) -> tuple[np.ndarray, float]:
