@@ -205,7 +205,8 @@ class Resampler:
         self._last = stamps[-1:], rows[-1:]
         if (longest := np.diff(stamps).max(initial=0)) > MAX_HOLE_S:
             raise FlowradarError(
-                f"{self._name}: its time stamps leap by {longest:.6g} s; the limit is {MAX_HOLE_S:g}. Split the file there."
+                f"{self._name}: its time stamps leap by {longest:.6g} s; the limit is {MAX_HOLE_S:g}. "
+                "Split the file there."
             )
         places = (stamps - self._origin_s) / self._period_s
         nearest = np.round(places)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from flowradar.engine import Chirp, Radar
 from flowradar.errors import FlowradarError
 from flowradar.formats.setup import Setup
 
+KEYS = ("frame_rate_hz", "antennas", "calibration", "range_bias_m")
 # The BGT60TR13C's receivers form an L: RX1 and RX3 side by side, RX2 above or below RX3.
 _RX_POSITIONS = {1: (0.0, 0.0), 2: (1.0, 1.0), 3: (1.0, 0.0)}
 
@@ -64,3 +67,11 @@ def sweep_setup(
             "the BGT60TR13C's antennas, with angles positive from RX1 towards RX3; --radar antennas=... gives others"
         )
     return setup
+
+
+def signed_words(samples: np.ndarray) -> np.ndarray:
+    """Unsigned 12-bit samples, or the SDK's floats from 0 to 1, as counts about mid-scale."""
+    if samples.dtype.kind == "f":
+        samples = np.nan_to_num(samples).clip(-(2**14), 2**14)
+        samples = np.round(samples * 4095 if np.median(np.abs(samples)) <= 1 else samples).clip(-(2**14), 2**14)
+    return samples.astype(np.int16) - np.int16(2048)

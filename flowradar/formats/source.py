@@ -70,11 +70,21 @@ class Source:
         self.files_used.append(found)
         return configuration.read_setup(found, self.options.board, self.described.part)
 
-    def frame_rate_hz(self, known_hz: float | None, hint: str = "") -> float:
+    def frame_rate_hz(self, known_hz: float | None, format: str, hint: str = "", **facts: Any) -> float:
         """The rate that the user gave, else the one that the file tells."""
+        known_hz = known_hz and checked({"frame_rate_hz": known_hz}, self.name)["frame_rate_hz"]
         if rate_hz := self.described.frame_rate_hz or known_hz:
             return rate_hz
-        raise FlowradarError(f"{self.name} does not hold its frame rate. Give it with --radar frame_rate_hz=N.{hint}")
+        message = f"{self.name} does not hold its frame rate. Give it with --radar frame_rate_hz=N. {hint}"
+        raise Incomplete(message.strip(), format, facts)
+
+
+class Incomplete(FlowradarError):
+    """A sound file of a known format that lacks something which a run needs. `inspect` still tells what it holds."""
+
+    def __init__(self, message: str, format: str = "", facts: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.format, self.facts = format, facts or {}
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ _BLOCK_CHARACTERS = 2**20
 class Table:
     """A table's columns, and its rows as floats: NaN where a cell is missing or text, seconds for a time stamp."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
-        self.path = path
+    def __init__(self, path: Path | str, layout: Layout) -> None:
+        self.path = Path(path)
         self.layout = layout
         self.columns = layout.columns
         self.names = [column.name for column in layout.columns]
@@ -44,13 +44,18 @@ class Table:
         first = self.layout.first_data_line
         lines = itertools.islice(_lines(self.path), first, None)
         while block := _take(lines, _BLOCK_CHARACTERS):
-            values = self._parse_plain(block)
-            if values is None:
-                values = self._parse_cells(block, first)
-            values[~np.isfinite(values)] = np.nan
+            values = self.parse(block, first)
             first += len(block)
             if len(values):
                 yield values
+
+    def parse(self, lines: list[str], first: int = 0) -> np.ndarray:
+        """Some lines of data as (row, column). `first` counts the lines before them."""
+        values = self._parse_plain(lines)
+        if values is None:
+            values = self._parse_cells(lines, first)
+        values[~np.isfinite(values)] = np.nan
+        return values
 
     def numbers(self) -> np.ndarray:
         """The whole table as (row, column)."""
@@ -78,7 +83,7 @@ class Table:
         if any(column.decimal == "," for column in self.columns):
             if "." in text or separator == ",":
                 return None
-            block = text.replace(",", ".").split("\n")
+            block = [line.replace(",", ".") for line in block]
         try:
             values = np.loadtxt(block, delimiter=None if separator in BLANKS else separator, comments=None, ndmin=2)
         except ValueError:

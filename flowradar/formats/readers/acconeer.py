@@ -13,7 +13,6 @@ from flowradar.errors import FlowradarError
 from flowradar.formats.arrays.hdf5 import is_hdf5, open_hdf5, stored_dataset
 from flowradar.formats.arrays.stored import reading
 from flowradar.formats.clock import GapFiller, Resampler, stamp_period
-from flowradar.formats.description import checked
 from flowradar.formats.source import Format, Source
 
 CARRIER_HZ = 60.5e9
@@ -75,11 +74,11 @@ class AcconeerRecording(Recording):
             self._tick_s = 1 / json.loads(self._file["server_info"][()])["ticks_per_second"]
             count, sweeps, _ = self._frames.shape
             period = stamp_period(self._result["tick"][:_TICKS_TO_JUDGE].astype(float))
-            frame_rate_hz = 1 / (period * self._tick_s) if period else sensor["frame_rate"]
+            frame_rate_hz = round(1 / (period * self._tick_s), 6) if period else sensor["frame_rate"]
             # In continuous mode the sweeps of a frame are evenly spaced in time, and each is a frame of ours.
             self._is_continuous = bool(sensor.get("continuous_sweep_mode"))
             rate_hz = sensor["sweep_rate"] if self._is_continuous else frame_rate_hz
-            rate_hz = source.frame_rate_hz(checked({"frame_rate_hz": rate_hz}, source.name).get("frame_rate_hz"))
+            rate_hz = source.frame_rate_hz(rate_hz, "acconeer", frames=count)
             self._frame_s = sweeps / rate_hz if self._is_continuous else 1 / rate_hz
             self._follows_ticks = bool(period) and source.described.frame_rate_hz is None
             start_m, step_m = (sweep[key] * sweep["base_step_m"] for key in ("start_point", "step_length"))

@@ -32,13 +32,15 @@ BOARDS = {
         Board("1642", ((0, 0), (4, 0))),
         Board("ods", ((0, 0), (2, 0), (2, 2)), ((0, 0), (0, 1), (1, 1), (1, 0)), (1, -1, -1, 1)),
         Board("aop", ((0, 0), (2, 2), (0, 2)), ((1, 1), (1, 0), (0, 1), (0, 0)), (1, -1, 1, -1)),
+        Board("1843aop", ((0, 0), (0, 1), (0, 2)), ((3, 0), (2, 0), (1, 0), (0, 0)), is_verified=False),
         Board("2944", ((0, 1.6), (2, 0), (4, 1.6), (8, 1.6)), is_verified=False),
         Board("l6432", ((0, 0), (1, 0)), ((0, 0), (1, 1), (2, 0)), (1, -1, 1), (1, -1), is_verified=False),
     )
 }
 # In order: an IWR6843ISK-ODS is an ODS, and an IWR1642BOOST has two transmitters.
 _PRODUCT_NAMES = (
-    (r"(1843|18xx|6432).*aop|1642.*ods", None),
+    ("6432.*aop|1642.*ods", None),
+    ("(1843|18xx).*aop", "1843aop"),
     ("ods", "ods"),
     ("aop", "aop"),
     ("1642|16xx", "1642"),

@@ -209,7 +209,7 @@ def _place_antennas(setup: Setup, settings: Settings, slots: list[_Slot], board_
 
 
 def _factors(setup: Setup, settings: Settings, board: Board, channels: list[tuple[int, int]]) -> list[complex]:
-    """A factor for each (tx, rx). The receivers' signs may be in the calibration, in antPhaseRot, in both or nowhere."""
+    """A factor for each (tx, rx). Receivers' signs may be in the calibration, antPhaseRot, both or neither."""
     places = [tx * len(board.rx) + rx for tx, rx in channels]
     if any(factor != 1 for factor in settings.calibration):
         if all(place < len(settings.calibration) and 1e-3 < abs(settings.calibration[place]) < 1e3 for place in places):

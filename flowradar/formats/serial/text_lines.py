@@ -1,0 +1,63 @@
+"""Lines of numbers from a microcontroller, such as `I,Q` or `t,I,Q`, as they come from a port."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from flowradar.formats.arrays.series import Series, pick_columns
+from flowradar.formats.arrays.shapes import shape_iq, shape_phase
+from flowradar.formats.arrays.timing import find_timing
+from flowradar.formats.serial.decoder import Decoder, Sample
+from flowradar.formats.source import Source
+from flowradar.formats.table import Table
+from flowradar.formats.table_layout import find_layout
+
+_MAX_LINE_BYTES = 2**16
+_STAMP_GRAIN_S = 0.0025
+"""A step this small may be nothing but the grain of a clock that counts milliseconds."""
+
+
+class LineDecoder(Decoder):
+    """Columns are chosen as for a table on disk. The signal is I/Q unless `signal` says phase."""
+
+    format = "text"
+
+    def __init__(self, first: bytes, source: Source) -> None:
+        super().__init__(first, source)
+        self._rest, self._count, self._stamp = b"", -1, np.nan
+        lines = [line.decode(errors="replace") for line in first.splitlines()[:-1]]
+        self._table = Table(source.name, find_layout(lines[-400:], source.name))
+        self._rows = self._table.parse(lines)
+        source.described = described = source.described.replace(signal=source.described.signal or "iq")
+        whole = Series(self._rows.shape[1:], self._rows.dtype, None, lambda: iter([(None, self._rows)]))
+        self._series = series = pick_columns(replace(whole, columns=self._table.columns), described, source.name)
+        if not series.time or series.time.name or described.time_unit or described.frame_rate_hz:
+            timing = find_timing(series, described, source.name)
+        else:  # A bare stamp has no unit, and the port's own pace tells the rate.
+            timing = None
+        self.frame_rate_hz, self._unit_s = (timing.rate_hz, timing.unit_s) if timing else (None, None)
+        shape = shape_phase if described.signal == "phase" else shape_iq
+        shaped = shape(series, next(series.blocks())[1], source, 1.0)
+        self._spec, self._convert = shaped.spec, shaped.convert
+        self.guesses += [*series.guesses, *(timing.guesses if timing else ())]
+        self.warnings += shaped.warnings
+
+    def feed(self, data: bytes) -> list[Sample]:
+        *lines, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
+        self._rest = self._rest[-_MAX_LINE_BYTES:]
+        self._rows = self._table.parse([line.decode(errors="replace") + "\n" for line in lines if line])
+        if not len(self._rows):
+            return []
+        stamps, rows = next(self._series.blocks())
+        samples = []
+        for index, row in enumerate(self._convert(rows).astype(self._spec.data.dtype)):
+            is_whole = bool(np.isfinite(row).all())
+            self._count += 1 if stamps is None else self._frames_until(stamps[index] if is_whole else np.nan)
+            samples.append(Sample(self._count, row if is_whole else None))
+        return samples
+
+    def _frames_until(self, stamp: float) -> int:
+        step_s, self._stamp = (stamp - self._stamp) * (self._unit_s or 0), stamp
+        return max(1, round(step_s * self.frame_rate_hz)) if self.frame_rate_hz and step_s > _STAMP_GRAIN_S else 1
