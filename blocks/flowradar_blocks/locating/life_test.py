@@ -24,6 +24,10 @@ MIN_SNR = 4.0
 """Under 6 dB, noise alone turns a phase as far as a breath does."""
 FAINTEST_PART = 0.03
 """Parts of a body's echo that are weaker than this may be a neighbour leaking in, so they explain nothing."""
+MIN_OWN_SHARE = 0.05
+"""Two people who happen to breathe in step still differ by more than this, since their depths differ."""
+CHANCE_SHARE = 0.1
+"""About this much of any motion fits other people's by chance, which thickens a machine's arc as noise would."""
 
 
 def phase_swing_rad(samples: np.ndarray, noise: float) -> float:
@@ -129,12 +133,15 @@ class LifeTest(Block):
         for cell in sorted(cells, key=lambda cell: -cell.samples.var()):
             if any(cell.is_part_of(person) for person in people):
                 continue
-            motion = without_still(cell.samples)
+            motion, scatter = without_still(cell.samples), noise
             if people:
-                motion = unexplained(motion, np.hstack([person.copies_at(cell.range_m, spec) for person in people]))
+                known = np.hstack([person.copies_at(cell.range_m, spec) for person in people])
+                motion = unexplained(motion, known)
+                scatter += CHANCE_SHARE * motion.var()
             power = motion.var()
-            is_strong = power > MIN_SNR * noise and power * cell.range_m**4 >= weakest
-            if is_strong and phase_swing_rad(motion + cell.samples.mean(), noise) >= min_swing_rad:
+            is_strong = power > max(MIN_SNR * noise, MIN_OWN_SHARE * cell.samples.var())
+            is_strong &= power * cell.range_m**4 >= weakest
+            if is_strong and phase_swing_rad(motion + cell.samples.mean(), scatter) >= min_swing_rad:
                 people.append(cell)
                 weakest = max(weakest, cell.samples.var() * cell.range_m**4 / 10 ** (self.dynamic_range_db / 10))
         return [(person.range_m, person.angle_deg) for person in people]
