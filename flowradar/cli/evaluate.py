@@ -50,7 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="samples a second, if the file does not say",
     )
     parser.add_argument(
-        "--person", type=int, metavar="ID", help="who wore the sensor, where the run has several people"
+        "--person",
+        metavar="WHO",
+        help="who wore the sensor, among several people: an id, or a place such as 1.5m,-20deg",
     )
     study_options.add_output_arguments(parser)
     parser.add_argument("--force", action="store_true", help="replace the plot if it exists")
@@ -59,11 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from flowradar.evaluation import plots
     from flowradar.evaluation.comparison import evaluate
+    from flowradar.evaluation.wearer import parse_wearer
     from flowradar.evaluation.wording import evaluation_text
 
     if args.plot:
         plots.check_target(args.plot, args.force)
-    evaluation = evaluate(args.results, *_requests(args), person=args.person)
+    evaluation = evaluate(
+        args.results, *_requests(args), person=None if args.person is None else parse_wearer(args.person)
+    )
     described = evaluation.describe()
     if args.plot:
         plots.plot_evaluation(evaluation, args.plot)

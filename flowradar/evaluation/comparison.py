@@ -15,6 +15,7 @@ from flowradar.evaluation.references import Reference, Request, read_reference
 from flowradar.evaluation.results import DEVICE_RATES, Results
 from flowradar.evaluation.scoring import Score, score_run
 from flowradar.evaluation.truth import MIN_COVERED, SIGNS, Sign, Truth, merge_people
+from flowradar.evaluation.wearer import Wearer
 from flowradar.evaluation.wording import offset_phrase
 
 VERSION = 1
@@ -75,7 +76,7 @@ class Evaluation:
         }
 
 
-def evaluate(folder: Path | str, *references: Request | Path | str, person: int | None = None) -> Evaluation:
+def evaluate(folder: Path | str, *references: Request | Path | str, person: Wearer | None = None) -> Evaluation:
     """Scores a result folder. Without references, by its scene's truth or else its device's own estimates."""
     requests = [each if isinstance(each, Request) else Request(Path(each)) for each in references]
     results = Results.open(Path(folder)).of(person)
@@ -133,7 +134,7 @@ def _require_one_person(runs: Sequence[Results], reference: Reference) -> None:
     if all(run.is_crowded() for run in runs):
         raise FlowradarError(
             f"The run has several people ({runs[0].describe_people()}). Say who wore the sensor of "
-            f"{reference.name} with --person ID."
+            f"{reference.name} with --person: an id, or a place such as 1.5m,-20deg."
         )
 
 

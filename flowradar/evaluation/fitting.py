@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flowradar.evaluation.beat_timing import nearest
-from flowradar.evaluation.detection.beats import implausible
-from flowradar.evaluation.detection.common import band, refine_peaks
+from flowradar.evaluation.detection import find_breaths
+from flowradar.evaluation.detection.common import out_of_step, refine_peaks
 from flowradar.evaluation.results import Results
-from flowradar.evaluation.truth import SIGNS, Flags, Floats, Person
+from flowradar.evaluation.truth import SIGNS, Flags, Floats, Person, Sign
 
 GRID_HZ = 5.0
 LEAST_OVERLAP_S = 20.0
 # In standard deviations of chance: how far the best offset must stand above none, and above its nearest rival.
-LEAST_STRENGTH, LEAST_LEAD = 4.5, 1.5
+LEAST_STRENGTH, LEAST_LEAD = 4.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,15 @@ def grid_over(times_s: Floats) -> Floats:
 def candidate_fits(results: Results, person: Person) -> Iterator[Fit]:
     """The best offset by each kind of evidence that both sides have, the most exact kind first."""
     whose = results.main_person()
-    beats_s, breaths_s = person.events("heart"), person.events("breathing")
-    given_s = results.of_person("beats", whose, "time_s")[0]
-    if beats_s is not None and min(beats_s.size, given_s.size) > 2:
-        true = _tachogram(beats_s, person.readable_intervals("heart", beats_s))
-        if fit := correlate(_tachogram(given_s, np.ones(given_s.size - 1, bool)), true, "beat intervals"):
-            apart_s = given_s - beats_s[nearest(beats_s, given_s - fit.offset_s)]
-            shared = (given_s > beats_s[0] + fit.offset_s) & (given_s < beats_s[-1] + fit.offset_s)
-            yield replace(fit, offset_s=float(np.median(apart_s[shared])))
-    if breaths_s is not None and breaths_s.size > 2:
-        true = _breath_cycle(breaths_s, person.readable_intervals("breathing", breaths_s))
-        given = _breathing_wave(*results.of_person("waveforms", whose, "time_s", "displacement_mm"))
-        if fit := correlate(given, true, "the breathing waveform", either_sign=True):
-            yield fit
+    if fit := _fit_events(results.of_person("beats", whose, "time_s")[0], person, "heart", "beat intervals"):
+        yield fit
+    if person.breaths_s:
+        wave = Series.of(*results.of_person("waveforms", whose, "time_s", "displacement_mm"), longest_step_s=1.0)
+        if np.isfinite(wave.values).sum() >= LEAST_OVERLAP_S * GRID_HZ:
+            # With I and Q swapped, a radar sees each breath upside down.
+            found = (wave.start_s + find_breaths(up * wave.values, GRID_HZ).times_s for up in (1, -1))
+            fits = [fit for times_s in found if (fit := _fit_events(times_s, person, "breathing", "breath intervals"))]
+            yield from sorted(fits, key=lambda fit: -fit.strength)[:1]
     for sign in SIGNS:
         if (known_s := person.times_s(sign)).size > 2:
             ends_s = grid_over(known_s)
@@ -83,39 +79,30 @@ def candidate_fits(results: Results, person: Person) -> Iterator[Fit]:
                 yield fit
 
 
-def _tachogram(times_s: Floats, readable: Flags) -> Series:
+def _fit_events(given_s: Floats, person: Person, sign: Sign, evidence: str) -> Fit | None:
+    """The pattern of intervals says which event is which; the events themselves then give the offset."""
+    true_s = person.events(sign)
+    if true_s is None or min(true_s.size, given_s.size) < 3:
+        return None
+    true = _interval_changes(true_s, person.readable_intervals(sign, true_s))
+    if (fit := correlate(_interval_changes(given_s, np.ones(given_s.size - 1, bool)), true, evidence)) is None:
+        return None
+    apart_s = given_s - true_s[nearest(true_s, given_s - fit.offset_s)]
+    shared = (given_s > true_s[0] + fit.offset_s) & (given_s < true_s[-1] + fit.offset_s)
+    return replace(fit, offset_s=float(np.median(apart_s[shared])))
+
+
+def _interval_changes(times_s: Floats, readable: Flags) -> Series:
     """Each interval against the one before: slow trends would fit almost anywhere."""
     intervals_s = np.diff(times_s)
-    changes_s = np.diff(np.where(readable & ~implausible(intervals_s), intervals_s, np.nan))
+    changes_s = np.diff(np.where(readable & ~out_of_step(intervals_s), intervals_s, np.nan))
     if np.isfinite(changes_s).any():
         limit_s = 4 * np.nanmedian(np.abs(changes_s))
         changes_s = np.clip(changes_s, -limit_s, limit_s)
     return Series.of(times_s[1:-1], changes_s, 1.5 * float(np.median(intervals_s)) + 0.3)
 
 
-def _breath_cycle(times_s: Floats, readable: Flags) -> Series:
-    """A cosine that peaks with every breath."""
-    grid_s = grid_over(times_s)
-    wave = np.cos(2 * np.pi * np.interp(grid_s, times_s, np.arange(times_s.size)))
-    regular = readable & (np.diff(times_s) < 2.5 * np.median(np.diff(times_s)))
-    return Series(float(grid_s[0]), np.where(regular[np.searchsorted(times_s[1:-1], grid_s)], wave, np.nan))
-
-
-def _breathing_wave(times_s: Floats, displacement: Floats) -> Series:
-    """The breathing band at an even loudness, so that a movement weighs no more than a breath."""
-    from scipy.ndimage import uniform_filter1d
-
-    series = Series.of(times_s, displacement, 1.0)
-    known = np.isfinite(series.values)
-    if known.sum() < LEAST_OVERLAP_S * GRID_HZ:
-        return Series(0.0, np.empty(0))
-    filled = np.interp(np.arange(known.size), np.flatnonzero(known), series.values[known])
-    wave = band(filled, GRID_HZ, 0.06, 1.2)
-    loudness = np.sqrt(np.maximum(uniform_filter1d(wave**2, round(10 * GRID_HZ)), np.finfo(float).tiny))
-    return Series(series.start_s, np.where(known, wave / loudness, np.nan))
-
-
-def correlate(given: Series, true: Series, evidence: str, either_sign: bool = False) -> Fit | None:
+def correlate(given: Series, true: Series, evidence: str) -> Fit | None:
     """Pearson's r over the overlap at every lag, weighed by the number of independent samples in it."""
     from scipy.signal import fftconvolve, find_peaks
 
@@ -133,7 +120,7 @@ def correlate(given: Series, true: Series, evidence: str, either_sign: bool = Fa
     sum_x, sum_y = slide(x, y_known), slide(x_known, y)
     spread_x, spread_y = slide(x**2, y_known) - sum_x**2 / count, slide(x_known, y**2) - sum_y**2 / count
     r = (slide(x, y) - sum_x * sum_y / count) / np.sqrt(np.maximum(spread_x * spread_y, 1e-3 * count**2))
-    r = np.clip(np.abs(r) if either_sign else r, -0.999, 0.999)
+    r = np.clip(r, -0.999, 0.999)
 
     # Bartlett's formula: this many neighbouring samples tell no more than one.
     reach = min(x.size, y.size) // 4

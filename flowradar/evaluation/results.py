@@ -11,8 +11,10 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from flowradar.errors import FlowradarError
+from flowradar.evaluation.scoring import distances
 from flowradar.evaluation.tables import Columns
-from flowradar.evaluation.truth import Flags, Floats
+from flowradar.evaluation.truth import Flags, Floats, Person
+from flowradar.evaluation.wearer import Wearer
 from flowradar.formats.text import read_json
 
 SCENE_TRUTH, DEVICE_RATES = "scene_truth.json", "device_rates.csv"
@@ -52,8 +54,8 @@ class Results:
     times_beats: bool = False
     """Whether the graph gives beats at all. If not, it has missed none."""
     notes: tuple[str, ...] = ()
-    person: int | None = None
-    """The one id that counts, where the user has said who wore the sensor."""
+    only_ids: tuple[int, ...] | None = None
+    """The ids that count, where the user has said who wore the sensor."""
     _read: dict[str, Mapping[str, np.ndarray]] = field(default_factory=dict, repr=False)
 
     @staticmethod
@@ -86,10 +88,17 @@ class Results:
         last_s = float(np.nanmax(results.table("rates")["time_s"], initial=record.duration_s))
         return replace(results, duration_s=last_s, notes=(f"The run did not finish; it is scored up to {last_s:g} s.",))
 
-    def of(self, person: int | None) -> Results:
-        if person is not None and person not in self.table("rates")["person"]:
-            raise FlowradarError(f"The run has no person {person}. It has: {self.describe_people() or 'nobody'}.")
-        return replace(self, person=person)
+    def of(self, wearer: Wearer | None) -> Results:
+        """Without the other people, who may well be real and so are no phantoms."""
+        rates = self.table("rates")
+        if isinstance(wearer, Person):
+            near = distances(Columns(rates), wearer, among_several=True) <= 1
+            ids, which = np.unique(rates["person"], return_inverse=True)
+            mostly_near = 2 * np.bincount(which, near) > np.bincount(which)
+            return replace(self, only_ids=tuple(ids[mostly_near].astype(int).tolist()))
+        if wearer is not None and wearer not in rates["person"]:
+            raise FlowradarError(f"The run has no person {wearer}. It has: {self.describe_people() or 'nobody'}.")
+        return self if wearer is None else replace(self, only_ids=(wearer,))
 
     def silent(self) -> Results:
         """The same recording, as a graph that answers nothing would leave it."""
@@ -99,9 +108,10 @@ class Results:
         if name not in self._read:
             self._read[name] = _read_csv(self.folder / f"{name}.csv", _NEEDED[name])
         columns = self._read[name]
-        if self.person is None:
+        if self.only_ids is None:
             return columns
-        return {key: values[columns["person"] == self.person] for key, values in columns.items()}
+        rows = np.isin(columns["person"], self.only_ids)
+        return {key: values[rows] for key, values in columns.items()}
 
     def tables(self) -> dict[str, Mapping[str, np.ndarray]]:
         return {name: self.table(name) for name in ("rates", "beats", "events")}

@@ -163,6 +163,9 @@ def test_among_several_people_the_user_says_who_wore_the_sensor(tmp_path, evalua
     run, path = write_run(tmp_path / "run", BEATS_S, BREATHS_S, people=2), ecg_file(tmp_path, 0)
     assert "1 at 1.00 m, 2 at 2.00 m" in refusal(run, path, "--offset", 0)
     assert evaluate(run, path, "--offset", 0, "--person", 2)["heart"]["bias_bpm"] == pytest.approx(10, abs=0.05)
+    assert evaluate(run, path, "--offset", 0, "--person", "2.2m")["heart"]["bias_bpm"] == pytest.approx(10, abs=0.05)
+    assert evaluate(run, path, "--offset", 0, "--person", "4m")["heart"]["coverage"] == 0
+    assert "neither an id" in refusal(run, path, "--person", "Anna")
     assert "no person 3" in refusal(run, path, "--person", 3)
 
 

@@ -1,6 +1,7 @@
 """Our scorer and the independent one must give the same figures for the same tables."""
 
 import importlib.util
+import json
 
 import numpy as np
 import pytest
@@ -81,3 +82,26 @@ def test_every_figure_equals_the_independent_scorer(bench, seed):
             "failed": 0,
         }
     )
+
+
+@pytest.mark.parametrize(
+    ("case", "offset_s", "sign"),
+    [("phase-ecg/phase-a07", -0.4, "heart"), ("cw-ecg/cw-141844", 1.98, "heart"), ("uwb-belt", 1.8, "breathing")],
+)
+def test_evaluate_on_a_raw_reference_agrees_with_the_independent_scorer(
+    bench, shared, cli, tmp_path, case, offset_s, sign
+):
+    folder = shared / "recordings" / case
+    truth = json.loads((folder / "truth.json").read_text())
+    truth["people"][0].pop("motion_s", None)  # A belt does not tell of movement.
+    settings = ("--set", "window_s=20", "--set", "step_s=1")
+    assert cli("run", "single-subject", folder / truth["input"], *settings, "--out", tmp_path)[0] == 0
+    code, out, err = cli("evaluate", tmp_path, *(folder / "reference").iterdir(), "--offset", offset_s, "--json")
+    assert code == 0, err
+    ours = json.loads(out)[sign]
+    truth["people"][0].pop("range_m", None)  # Nor of where its wearer sits.
+    tally, _ = bench.score_rates(bench.read_rows(tmp_path / "rates.csv"), truth, 20)
+    theirs = bench.summary(tally)
+    assert ours["windows"] == len(tally[sign])
+    assert (ours["within"], ours["wrong"]) == pytest.approx((theirs[sign], theirs[f"{sign}_wrong"]), abs=0.03)
+    assert ours["mae_bpm"] == pytest.approx(theirs[f"{sign}_mae"], abs=0.05)

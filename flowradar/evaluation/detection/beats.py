@@ -15,6 +15,7 @@ from flowradar.evaluation.detection.common import (
     Events,
     band,
     bridge,
+    out_of_step,
     refine_peaks,
     running_median,
     spans_between,
@@ -80,7 +81,8 @@ def _find_beats(
     for first, last in zip(edges[:-1], edges[1:], strict=True):
         start = max(0, first - margin)
         places, alike = _beats_of_piece(traces_of(values[start : last + margin], rate_hz), rate_hz)
-        inside = (start + places >= first) & (start + places < last)
+        # A peak on the very edge is that of a beat outside.
+        inside = (start + places >= max(first, 2)) & (start + places < min(last, values.size - 3))
         times.append((start + places[inside]) / rate_hz)
         trusted.append(alike[inside])
     times_s, good = np.concatenate(times), np.concatenate(trusted)
@@ -92,8 +94,7 @@ def _find_beats(
 
 def implausible(intervals_s: Floats) -> Flags:
     """Intervals that no heart makes, or that look like a missed or a doubled beat."""
-    ratio = intervals_s / np.maximum(running_median(intervals_s, 9), 1e-9)
-    return (intervals_s > LONGEST_INTERVAL_S) | (intervals_s < SHORTEST_INTERVAL_S / 2) | (ratio > 1.75) | (ratio < 0.5)
+    return (intervals_s > LONGEST_INTERVAL_S) | (intervals_s < SHORTEST_INTERVAL_S / 2) | out_of_step(intervals_s)
 
 
 def _beats_of_piece(traces: Traces, rate_hz: float) -> tuple[Floats, Flags]:

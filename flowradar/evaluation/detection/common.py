@@ -77,3 +77,9 @@ def running_median(values: Floats, size: int) -> Floats:
     from scipy.ndimage import median_filter
 
     return median_filter(values, min(size, values.size | 1), mode="reflect") if values.size else values
+
+
+def out_of_step(intervals_s: Floats) -> Flags:
+    """Intervals about twice or half as long as their neighbours: an event missed, or one too many."""
+    ratio = intervals_s / np.maximum(running_median(intervals_s, 9), 1e-9)
+    return (ratio > 1.75) | (ratio < 0.5)

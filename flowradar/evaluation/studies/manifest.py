@@ -14,6 +14,7 @@ from pathlib import Path
 from flowradar.errors import FlowradarError
 from flowradar.evaluation.references import Request
 from flowradar.evaluation.references.channels import seconds_per_unit
+from flowradar.evaluation.wearer import Wearer, parse_wearer
 from flowradar.formats import cells
 from flowradar.formats.text import is_text, key_of, read_head, read_text
 
@@ -46,7 +47,7 @@ class Case:
     references: tuple[Request, ...] = ()
     subject: str = ""
     condition: str = ""
-    person: int | None = None
+    person: Wearer | None = None
     config: Path | None = None
     board: str | None = None
     extra: dict[str, str] = field(default_factory=dict)
@@ -169,14 +170,18 @@ def _case(row: dict[str, str], extra: dict[str, str], folder: Path, where: str, 
     amount, unit = re.fullmatch(r"(.*?)\s*(m?s|sec|min)?", text("offset")).groups()  # type: ignore[union-attr]
     if (offset_s := number("offset", amount)) is not None:
         offset_s *= seconds_per_unit([*key_of(row["offset_heading"]).split("_"), unit or ""]) or 1
-    signals, reference, person = (text("signal"),) if text("signal") else (), file("reference"), number("person")
+    signals, reference = (text("signal"),) if text("signal") else (), file("reference")
+    try:
+        person = parse_wearer(text("person")) if text("person") else None
+    except FlowradarError as error:
+        raise FlowradarError(f"{where}: {error} Name the subject in a column called subject.") from None
     return Case(
         name=name,
         input=name if name.startswith("scene:") or "://" in name else str(file("recording")),
         references=(Request(reference, signals, number("rate"), offset_s),) if reference else (),
         subject=row.get("subject", ""),
         condition=row.get("condition", ""),
-        person=None if person is None else int(person),
+        person=person,
         config=file("config"),
         board=text("board") or None,
         extra=extra,
