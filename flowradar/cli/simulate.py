@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import shlex
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def main(args: argparse.Namespace) -> int:
     changes = {key: value for key in ("seed", "seconds") if (value := getattr(args, key)) is not None}
     scene = load_scene(args.scene, **changes)
     if args.out is None:
-        print(scene.model_dump_json(indent=2))
+        print(json.dumps(scene.model_dump(), indent=2))  # in ASCII, which any console and redirection keeps
         return 0
     data, config, truth = write_capture(open_scene(scene), args.out, args.force)
     megabytes = data.stat().st_size / 1e6

@@ -158,6 +158,8 @@ PAPER = Paper(
                 Claim("largest_on_body", "The map's largest peak lies on the body", "", ".0%"),
             ),
             plot_maps,
+            remark="Bins that hold only noise or the bed have no arc to fit, so their unwrapped phase wanders, and "
+            "gives larger peaks than breathing does. The graph therefore takes the bin whose samples vary most.",
         ),
         Experiment(
             "rates",
@@ -171,6 +173,9 @@ PAPER = Paper(
                 Claim("heart_coverage", "Heart: windows left after outlier removal", "", ".0%"),
             ),
             plot_rates,
+            remark="Breathing is reproduced; the heart is only on some bodies. The paper has one person, and each "
+            "seed is another. It also keeps the range bin that best matches its reference sensor, where the graph "
+            "must choose blind. The rows below take the causes apart.",
         ),
         Experiment(
             "causes",
@@ -182,6 +187,11 @@ PAPER = Paper(
                 Claim("no_breath", "Heart correlation if the chest does not breathe", ""),
                 Claim("steady_breathing", "Breathing correlation if the mean rate stays at 15", ""),
             ),
+            remark="The spectral peak finds the heart in the chest's true movement, harmonics of breathing and all. "
+            "It fails on the echo: chest and abdomen share a bin and move by different amounts, so the echo fades "
+            "within each breath, and the bends in its phase outweigh the heartbeat. Picking the bin by the truth, as "
+            "the paper does, wins back most of the gap. A correlation also grows with how far the rate ranges, which "
+            "the paper does not state in its text.",
         ),
     ),
 )

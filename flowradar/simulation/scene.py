@@ -134,7 +134,7 @@ def _path_of(source: Path | str) -> Path:
 
 
 def _tidy(value: Any, key: str = "") -> Any:
-    """Keys, and the names of kinds and boards, count the same in any case."""
+    """Keys, and the names of kinds and boards, count the same in any case; numbers the same in quotes."""
     if isinstance(value, dict):
         tidy = {str(k).strip().lower(): _tidy(v, str(k).strip().lower()) for k, v in value.items()}
         if len(tidy) < len(value):
@@ -142,6 +142,8 @@ def _tidy(value: Any, key: str = "") -> Any:
         return tidy
     if isinstance(value, list):
         return [_tidy(item) for item in value]
+    if key in ("version", "adc_bits") and isinstance(value, str) and value.strip().isdecimal() and len(value) < 9:
+        return int(value)
     return str(value).strip().lower() if key in ("kind", "board") else value
 
 

@@ -104,7 +104,8 @@ def test_version_one_file_still_opens():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_file_as_people_type_it_is_the_same_scene(tmp_path, encoding):
     path = tmp_path / "Room.JSON"
-    text = '// café\r\n{"Radar": {"Kind": "CW",},\r\n "People": [{"RANGE_M": "1.5", "heart_bpm": 80},],\r\n}'
+    text = '// café\r\n{"Version": "1", "Radar": {"Kind": "CW",},\r\n'
+    text += ' "People": [{"RANGE_M": "1.5", "heart_bpm": 80},],\r\n}'
     path.write_bytes(text.encode(encoding))
     assert is_scene(path)
     assert load_scene(path) == load_scene({"radar": {"kind": "cw"}, "people": [{"range_m": 1.5, "heart_bpm": 80}]})
