@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -9,7 +10,12 @@ from pydantic import Field
 from flowradar.engine import Axis, Block, Chunks, Column, Context, Outputs, Port, Radar, Spec, Specs, decode_chirps
 from flowradar.errors import FlowradarError
 
-_TAPERS = {"hann": np.hanning, "hamming": np.hamming, "blackman": np.blackman, "none": np.ones}
+_TAPERS: dict[str, Callable[[int], np.ndarray]] = {
+    "hann": np.hanning,
+    "hamming": np.hamming,
+    "blackman": np.blackman,
+    "none": np.ones,
+}
 
 
 def mean_of_loops(words: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -141,4 +147,5 @@ class RangeFft(Block):
             chirp = radar.chirp.replace(tx_masks=radar.chirp.tx_masks[slot : slot + 1])
             radar, kept = radar.replace(rx=1, chirp=chirp, calibration=radar.calibration[kept]), slice(None)
         profiles = range_profiles(mean_of_loops(words, valid), radar, state.taper, self.fft_size or len(state.taper))
-        return {"profiles": {**chunk.columns, "data": profiles[:, kept, :bins], "valid": valid.any(axis=1).all(axis=1)}}
+        is_whole = np.all(valid.any(axis=1), axis=1)
+        return {"profiles": {**chunk.columns, "data": profiles[:, kept, :bins], "valid": is_whole}}
