@@ -99,7 +99,8 @@ def separate(graph: str, scene: Scene) -> Trial:
 
 
 def measure_angles(seed: int) -> Trial:
-    finder, trial = _block("directions"), {}
+    finder = _block("directions")
+    trial: Trial = {}
     for phase_deg, angle_deg in ((83.75, 12.5), (80.4, 12)):
         look = look_at_reflector(1, angle_deg, seed)
         trial |= {
@@ -128,7 +129,7 @@ def measure_decision(seed: int) -> Trial:
 
 
 def measure_separation(seed: int) -> Trial:
-    trial = {}
+    trial: Trial = {}
     for graph in WAVES:
         for range_m, apart_m in PLACES_M:
             figures = separate(graph, scene_at(range_m, seed, people=pair(range_m, apart_m)))
@@ -146,7 +147,8 @@ def measure_separation(seed: int) -> Trial:
 
 
 def measure_turning(seed: int) -> Trial:
-    scene, trial = scene_at(3, seed, True, seconds=150, people=pair(3, 1.3)), {}
+    scene = scene_at(3, seed, True, seconds=150, people=pair(3, 1.3))
+    trial: Trial = {}
     for graph in WAVES:
         outcome = run_scene(graph, scene, ALWAYS_TURN)
         coverage = outcome.score().agreement("breathing").coverage
@@ -156,7 +158,8 @@ def measure_turning(seed: int) -> Trial:
 
 def measure_three(seed: int) -> Trial:
     third = {"range_m": 1, "angle_deg": 45, "breathing_bpm": 17.4}
-    scene, trial = scene_at(1, seed, True, seconds=150, people=[*pair(1, 0.4), third]), {}
+    scene = scene_at(1, seed, True, seconds=150, people=[*pair(1, 0.4), third])
+    trial: Trial = {}
     for graph in WAVES:
         outcome = run_scene(graph, scene, {"beam.search_deg": [-50, 50]})
         accuracy = rate_accuracy(outcome)

@@ -121,3 +121,10 @@ def test_an_input_that_it_cannot_use_is_refused_before_the_start(cli, tmp_path, 
 def test_jade_refuses_one_receiver():
     with pytest.raises(FlowradarError, match="a receiver for each person"):
         through(noise(1), "jade")
+
+
+def test_complex_jade_follows_deep_breaths_that_linear_demodulation_folds():
+    scene = load_scene("scene:islam-pair", seconds=30, radar={"steerable": False})
+    linear, ours = (islam_trials.separate(graph, scene) for graph in ("monopulse", "monopulse-complex"))
+    assert linear["correlation"] < 0.9 < ours["correlation"]
+    assert ours["accuracy"] > 0.93

@@ -80,7 +80,8 @@ class DbscanRate(RateEstimator):
         return rates_bpm[heights >= self.min_height], heights[heights >= self.min_height]
 
     def _largest_cluster(self, gathered: deque[Peaks]) -> tuple[float, float]:
-        rates_bpm, heights = (np.concatenate([window[part] for window in gathered]) for part in (1, 2))  # type: ignore[misc]
+        rates_bpm = np.concatenate([rates for _, rates, _ in gathered])
+        heights = np.concatenate([heights for _, _, heights in gathered])
         clusters = dbscan(rates_bpm, self.radius_bpm, min(self.min_peaks, len(gathered)))
         if clusters.max(initial=-1) < 0:
             return np.nan, np.nan
