@@ -85,6 +85,9 @@ def periodicity(speed: np.ndarray, rate_hz: float) -> np.ndarray:
     Harmonics count too, but never for more than the fundamental, so that neither half nor twice the rate wins.
     """
     speed = speed - speed.mean(axis=0)
+    # A restless stretch must not outvote the rest.
+    level = moving_mean(speed**2, 6 * rate_hz)
+    speed = speed / np.sqrt(level + quantile(level, 0.5) + 1e-300)
     limit = 2.5 * quantile(np.abs(speed), 0.8)
     speed = np.clip(speed, -limit, limit)
     size = 1 << int(np.ceil(np.log2(max(rate_hz / (2 * GRID_HZ), 2 * len(speed)))))

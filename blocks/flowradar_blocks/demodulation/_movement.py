@@ -33,9 +33,12 @@ def gross_movement(
     jerks = acceleration > max(TIMES_TYPICAL * typical, MIN_ACCELERATION_MM_PER_S2)
     moving = moving_mean(jerks.astype(float), 1.5 * rate_hz) > 0.5
     if cells is not None and moving.any():
-        # Noise turns a faint echo as wildly, but moves it by little.
-        steps = moving_mean(block_means((np.abs(np.diff(cells, axis=0)) ** 2).sum(axis=1), size), 1.5 * rate_hz)
-        moving &= steps[-len(moving) :] > quantile(steps, 0.25)
+        # Noise turns a faint echo as wildly, but does not move it any farther than at other times.
+        shake = block_means((np.abs(np.diff(cells, 2, axis=0)) ** 2).sum(axis=1), size)
+        shake = np.concatenate([shake[:1], shake])[-len(moving) :]
+        calm = moving_mean(shake, 1.5 * rate_hz)
+        jerks &= shake > TIMES_TYPICAL * quantile(calm, 0.5)
+        moving = moving_mean(jerks.astype(float), 1.5 * rate_hz) > 0.5
     moving = moving_mean(moving.astype(float), rate_hz) > 0
     flags = np.repeat(np.concatenate([moving[:1], moving, moving[-1:]]), size)
     return np.concatenate([np.full(len(phase) - len(flags), flags[0]), flags]), max(typical, 1.0)

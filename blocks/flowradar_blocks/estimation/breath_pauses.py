@@ -96,12 +96,13 @@ class BreathPauses(Block):
         quiet, speed = round(QUIET_S * slow_hz), speeds[:, 0]
         times_s = row["time_s"] - np.arange(len(speed))[::-1] / slow_hz
         if person.start_s is None:
-            if speed[-quiet:].std() > 0.7 * speed[:-quiet].std():
+            # An echo that fades stills one view of the chest; a pause stills them all.
+            if (speeds[-quiet:].std(axis=0) > 0.7 * speeds[:-quiet].std(axis=0)).any():
                 return None
             evidence = periodicity(speeds[:-quiet, :1][-round(20 * slow_hz) :], slow_hz)[:, 0]
-            if evidence.max() < 0.4:
-                return None
             person.usual_hz = float(rate_grid_hz(slow_hz)[evidence.argmax()])
+            if evidence.max() < 0.55 or person.usual_hz * (len(speed) - quiet) / slow_hz < 1.9:
+                return None
         # Smoothing over a fifth of a breath leaves the breath and takes most of the heartbeat out.
         speed = smoothed(speed, min(0.8, 0.2 / person.usual_hz) * slow_hz)
         if person.start_s is None:

@@ -29,8 +29,10 @@ WANDER_HZ = 0.4 / 60
 """How far a window's mean rate moves in a second."""
 LEAP_CHANCE = 1e-3
 """That the rate is something else altogether a second later."""
-EVIDENCE_A_SECOND = 2.5
+EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
+CLEAR = 0.6
+"""A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
 MIN_USABLE_SHARE = 0.7
 DEBUG: list = []
 
@@ -133,13 +135,16 @@ class TrackedBreathingRate(Block):
         for row, person in people.rows(inputs["signal"]):
             reason = reason_for_blank(row, needed)
             hindered = hindrances(row)[-needed:]
+            # A twitch leaves the rest of the window good.
+            if reason == State.motion and row["filled"] >= needed and 0 < np.count_nonzero(hindered) < 0.15 * needed:
+                reason = State.ok
             if reason == State.ok and np.count_nonzero(hindered) > (1 - MIN_USABLE_SHARE) * needed:
                 reason = State(hindered[hindered > 0][-1])
             rate_bpm = confidence = np.nan
             if reason in (State.ok, State.warming_up, State.gap) and row["filled"] >= min(needed, 10 * spec.rate_hz):
                 rate_bpm, confidence = self._estimate(row, person, spec, needed / spec.rate_hz)
             if reason == State.ok and not confidence >= self.min_confidence:
-                reason = State.weak
+                reason = State.motion if row["state"] == State.motion else State.weak
             if reason != State.ok:
                 rate_bpm = confidence = np.nan
             rows.append({**row, "rate_bpm": rate_bpm, "confidence": confidence, "state": reason})
@@ -160,9 +165,9 @@ class TrackedBreathingRate(Block):
         person.time_s, believed = row["time_s"], int(person.belief.argmax())
         peak = nearest_peak(evidence, believed)
         peak = peak if abs(grid[peak] - grid[believed]) <= 1.5 * TOLERANCE_HZ else believed
-        counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > 0.45 else np.nan
+        counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > CLEAR else np.nan
         is_counted = bool(abs(counted_hz / grid[peak] - 1) < 0.2)
-        rate_hz = (2 * counted_hz + grid[peak]) / 3 if is_counted else (grid[peak] + grid[believed]) / 2
+        rate_hz = (2 * counted_hz + grid[peak]) / 3 if is_counted else grid[peak if evidence[peak] > CLEAR else believed]
         belief = float(person.belief[np.abs(grid - grid[believed]) <= 1.5 * TOLERANCE_HZ].sum())
         disagreement_hz = abs((counted_hz if is_counted else grid[believed]) - grid[peak])
         DEBUG.append((row["time_s"], row["person"], 60 * grid[peak], 60 * grid[believed], 60 * counted_hz, evidence[peak], evidence.max(), belief, 60*rate_hz))

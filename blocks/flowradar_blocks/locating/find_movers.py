@@ -13,12 +13,12 @@ from flowradar_blocks.locating._cfar import local_peaks
 from flowradar_blocks.locating._spectra import capon_spectrum, covariances
 from flowradar_blocks.locating._tracks import Tracks, floor_position_m
 
-LOOK_S, EVERY_S, RECENT_S = 10.0, 2.0, 3.0
-"""A look holds a slow breath or two. Whether something is still there is judged on its last seconds."""
+LOOK_S, EVERY_S, RECENT_S = 16.0, 2.0, 3.0
+"""A look holds enough breaths to tell two people's apart. Whether something is still there is judged on its last seconds."""
 MAX_RATE_HZ = 25.0
 """Breathing needs no more, so faster frames are skipped."""
-LOADING = 0.01
-"""Antennas match to about -20 dB. With less loading, a beam cancels its own target."""
+MAP_LOADING, BEAM_LOADING = 0.01, 0.2
+"""Antennas match to about -20 dB, which limits a map. A beam needs more, or it cancels a body wider than a point."""
 MIN_SNR = 2.5
 MAX_PEAKS = 40
 BODY_DEPTH_M, BODY_HALF_WIDTH_M = 0.3, 0.22
@@ -39,11 +39,15 @@ class _Source:
         return bool(abs(range_m - self.range_m) <= max(BODY_DEPTH_M, 1.5 * cell_m) and across_m <= BODY_HALF_WIDTH_M)
 
 
-def unexplained_share(signal: np.ndarray, parts: np.ndarray) -> float:
-    """How much of a signal is left after a ridge fit by the columns of `parts`."""
+def unexplained(signal: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """What is left of a signal after a ridge fit by the columns of `parts`."""
     gram = parts.conj().T @ parts + FAINTEST_PART * np.eye(parts.shape[1])
-    rest = signal - parts @ np.linalg.solve(gram, parts.conj().T @ signal)
-    return float(np.vdot(rest, rest).real / np.vdot(signal, signal).real)
+    return signal - parts @ np.linalg.solve(gram, parts.conj().T @ signal)
+
+
+def smooth_power(signal: np.ndarray) -> float:
+    """The power that carries over from one frame to the next, which noise does not."""
+    return float(abs(np.vdot(signal[:-1], signal[1:]))) / len(signal)
 
 
 class _Look:
@@ -63,25 +67,27 @@ class _Look:
         self.active = np.flatnonzero(self.power > self.noise * (1 + (MIN_SNR - 1) / aperture.size))
         self.covariance = covariances(self.moving[:, :, self.active])
 
-    def peaks(self) -> list[tuple[int, int, float]]:
-        """(row among the active bins, angle index, power), strongest first."""
+    def peaks(self, known: list[tuple[float, float]]) -> list[tuple[int, int, float]]:
+        """(row among the active bins, angle index, power), strongest first. Known places count even if no peak."""
         aperture, spectrum = self.aperture, np.zeros((len(self.ranges_m), len(self.aperture.angles_deg) + 2))
         if aperture.has_angles:
-            everywhere = capon_spectrum(self.covariance, aperture.vectors.reshape(-1, aperture.size), LOADING)
+            everywhere = capon_spectrum(self.covariance, aperture.vectors.reshape(-1, aperture.size), MAP_LOADING)
             spectrum[self.active, 1:-1] = everywhere.reshape(len(self.active), *aperture.vectors.shape[:2]).max(axis=2)
         else:
             spectrum[self.active, 1] = self.power[self.active]
         bins, columns = np.nonzero(local_peaks(spectrum) & (spectrum > MIN_SNR * self.noise / aperture.size))
         order = np.argsort(-spectrum[bins, columns], kind="stable")[:MAX_PEAKS]
-        rows = np.searchsorted(self.active, bins)
-        return [(int(rows[k]), int(columns[k]) - 1, float(spectrum[bins[k], columns[k]])) for k in order]
+        cells = [(int(bins[k]), int(columns[k])) for k in order]
+        cells += [(int(np.abs(self.ranges_m - at_m).argmin()), aperture.index_of(at_deg) + 1) for at_m, at_deg in known]
+        cells = sorted({cell for cell in cells if spectrum[cell] > 0}, key=lambda cell: (-spectrum[cell], cell))
+        return [(int(np.searchsorted(self.active, k)), column - 1, float(spectrum[k, column])) for k, column in cells]
 
     def signal(self, row: int, angle: int) -> tuple[np.ndarray, float]:
         """The echo from one cell, and the noise that its beam lets through."""
         vector = self.aperture.vectors[angle, 0] if self.aperture.vectors.shape[1] == 1 else None
         if vector is None or not self.aperture.has_angles:
             vector = self.aperture.vector(angle, self.covariance[row])
-        weights = adaptive_weights(self.covariance[row : row + 1], vector[None], LOADING)[0, :, 0]
+        weights = adaptive_weights(self.covariance[row : row + 1], vector[None], BEAM_LOADING)[0, :, 0]
         return self.moving[:, :, self.active[row]] @ weights.conj(), self.noise * float(np.vdot(weights, weights).real)
 
     def parts(self, row: int, angle: int) -> np.ndarray:
@@ -92,24 +98,24 @@ class _Look:
             side_deg = np.degrees(np.arctan2(0.08, range_m))
             sides = (aperture.index_of(aperture.angles_deg[angle] + sign * side_deg) for sign in (-1, 1))
             vectors += [aperture.vectors[side, np.abs(aperture.vectors[side] @ vectors[0].conj()).argmax()] for side in sides]
-        weights = adaptive_weights(self.covariance[near], np.array(vectors), LOADING)
+        weights = adaptive_weights(self.covariance[near], np.array(vectors), BEAM_LOADING)
         cells = self.moving[:, :, self.active[near]].transpose(2, 0, 1) @ weights.conj()
         parts = cells.transpose(1, 0, 2).reshape(len(self.moving), -1)
         return parts / (np.linalg.norm(parts, axis=0).max() or 1)
 
 
-def sources_in(look: _Look, known: np.ndarray, dynamic_range: float, most: int) -> list[_Source]:
+def sources_in(look: _Look, known: list[tuple[float, float]], dynamic_range: float, most: int) -> list[_Source]:
     """From the strongest cell down, those whose movement is their own. `known` are the places of earlier finds.
 
     Side lobes, other parts of a body and its echoes by way of a wall all repeat the signal of a stronger cell.
     """
     sources: list[_Source] = []
-    strongest = 0.0
-    for row, angle, power in look.peaks() if look.active.size else ():
+    strongest, places = 0.0, np.array([floor_position_m(*place) for place in known])
+    for row, angle, power in look.peaks(known) if look.active.size else ():
         range_m, angle_deg = float(look.ranges_m[look.active[row]]), float(look.aperture.angles_deg[angle])
         if any(source.holds(range_m, angle_deg, look.cell_m) for source in sources):
             continue
-        is_known = bool(known.size and np.abs(known - floor_position_m(range_m, angle_deg)).min() < 0.25)
+        is_known = bool(known and np.abs(places - floor_position_m(range_m, angle_deg)).min() < 0.25)
         loss = max(range_m, 0.5) ** 4
         # Somebody who holds their breath is far fainter than somebody who has yet to be found need be.
         if power * loss * dynamic_range * (100 if is_known else 1) < strongest:
@@ -119,14 +125,17 @@ def sources_in(look: _Look, known: np.ndarray, dynamic_range: float, most: int) 
         if recent < max(0.6 * MIN_SNR * noise, 1e-4 * total):
             continue
         if sources:
-            own = unexplained_share(signal, np.hstack([source.parts for source in sources]))
-            if own < (0.1 if is_known else 0.25) or own * total < 0.8 * MIN_SNR * noise:
+            rests = [unexplained(signal, source.parts) for source in sources]
+            nearest = int(np.argmin([rest.var() for rest in rests]))
+            rest, source = rests[nearest], sources[nearest]
+            if rest.var() < max((0.06 if is_known else 0.2) * total, 0.8 * MIN_SNR * noise):
                 # An echo by way of a wall can outshine a body that has faded, but it is always the farther one.
-                for source in sources:
-                    is_nearer = range_m < source.range_m - BODY_DEPTH_M and power > 0.1 * source.power
-                    if is_nearer and unexplained_share(signal, source.parts) < 0.25:
-                        source.parts = np.hstack([source.parts, look.parts(row, angle)])
-                        source.range_m, source.angle_deg = range_m, angle_deg
+                if range_m < source.range_m - BODY_DEPTH_M and power > 0.1 * source.power:
+                    source.parts = np.hstack([source.parts, look.parts(row, angle)])
+                    source.range_m, source.angle_deg = range_m, angle_deg
+                continue
+            # The oscillator's jitter on a strong, still echo is white. A deep, fast breath is too, but not faint.
+            if smooth_power(rest) < 0.3 * rest.var() and power * loss < 0.1 * strongest:
                 continue
         sources.append(_Source(range_m, angle_deg, power, look.parts(row, angle)))
         strongest = max(strongest, power * loss)
@@ -199,7 +208,7 @@ class FindMovers(Block):
         ranges, skip = state.spec.axis("range"), int(np.ceil(state.spec.rate_hz / MAX_RATE_HZ - 0.05))
         ranges_m = ranges.values[state.bins]
         look = _Look(profiles[::skip], ranges_m, state.aperture, round(RECENT_S * state.spec.rate_hz / skip))
-        known = np.array([floor_position_m(*place) for place in state.places.values()])
+        known = list(state.places.values())
         found = sources_in(look, known, 10 ** (self.dynamic_range_db / 10), self.max_movers)
         tracks = state.tracks.update(np.array([s.range_m for s in found]), np.array([s.angle_deg for s in found]))
         places = {}

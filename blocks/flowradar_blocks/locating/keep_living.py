@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,14 +10,18 @@ from pydantic import Field
 from flowradar.engine import ANY, WINDOWS, Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs, State
 from flowradar.engine import filled_samples as filled
 from flowradar_blocks._breathing import moving_mean, quantile, row_speed
-from flowradar_blocks.locating._life import MIN_S, band_powers, breathing_strength, likeness
+from flowradar_blocks.locating._life import MIN_S, Rhythm, clearest_rhythm, likeness, modulation_depth, stir_and_noise
 
-ECHO_LIKENESS = 0.85
+ECHO_LIKENESS, TWIN_LIKENESS = 0.85, 0.96
 """Two people's breathing stays this alike for 20 s only by rare chance, and then not for long."""
 MAX_HUM_MM, MAX_BREATH_MM = 0.3, 40.0
 """Peak to peak. The shallowest breath is above the first, and the deepest below the second."""
-REVIEW_EVERY_S, FORGET_AFTER_S = 5.0, 180.0
-RECENT_S = 6.0
+MAX_JITTER_RAD = 0.55
+"""A phase that changes its step by more from frame to frame is noise, or blades, unless its rhythm is plain."""
+FRESH_S = 30.0
+"""A mover that has not breathed by then has more chances to do so by luck, so its bar rises, to double."""
+STIR_OVER_NOISE, MIN_DEPTH = 6.0, 0.02
+REVIEW_EVERY_S, FORGET_AFTER_S, RECENT_S = 5.0, 180.0, 6.0
 
 
 @dataclass
@@ -25,10 +30,79 @@ class _Mover:
     """0 until it shows life."""
     lifeless_s: float = 0.0
     echo_s: float = 0.0
-    reviewed_s: float = 0.0
+    apart_s: float = 0.0
+    reviewed_s: float | None = None
     stir: float = 0.0
     """How much its echo changes in the band of breath and pulse, while it lives."""
     silent_at_s: float = -np.inf
+
+
+def _wanders(samples: np.ndarray) -> bool:
+    """Whether this is the unwrapped phase of noise, which moves by about π/2 a frame."""
+    return not np.iscomplexobj(samples) and bool(quantile(np.abs(np.diff(samples[:, 0])), 0.5) > 1.1)
+
+
+class _Sighting:
+    """One mover at one step. What is costly is worked out only if somebody asks."""
+
+    def __init__(self, row: Row, cells: Row, mover: _Mover, spec: Spec) -> None:
+        self.row, self.cells, self.mover, self.spec = row, cells, mover, spec
+        self.range_m, self.is_moving = float(row["range_m"]), row["state"] == State.motion
+
+    @cached_property
+    def speed(self) -> tuple[np.ndarray, float]:
+        return row_speed(self.row, self.spec.rate_hz)
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return clearest_rhythm(*self.speed)
+
+    @cached_property
+    def power(self) -> float:
+        return float(filled(self.cells)[-round(MIN_S * self.spec.rate_hz) :, 0].var())
+
+    def is_machine(self) -> bool:
+        wave = filled(self.row)[:, 0]
+        wave = wave - moving_mean(wave, 15 * self.spec.rate_hz)
+        swing_mm = float(quantile(wave, 0.95) - quantile(wave, 0.05)) * (self.spec.radar.mm_per_rad or np.nan)
+        jitter_rad = float(quantile(np.abs(np.diff(wave, 2)), 0.5))
+        is_hum = self.rhythm.share > 0.9 and swing_mm < MAX_HUM_MM
+        return is_hum or (jitter_rad > MAX_JITTER_RAD and self.rhythm.share < 0.8) or swing_mm > MAX_BREATH_MM
+
+    def stirs(self) -> bool:
+        samples = filled(self.cells)
+        stir, noise = stir_and_noise(samples, self.spec.rate_hz)
+        if stir > STIR_OVER_NOISE * noise:
+            return not _wanders(samples)
+        return np.iscomplexobj(samples) and modulation_depth(samples, self.spec.rate_hz) > MIN_DEPTH
+
+    def has_fallen_silent(self) -> bool:
+        mover, samples = self.mover, filled(self.cells)[-round(RECENT_S * self.spec.rate_hz) :]
+        stir, noise = stir_and_noise(samples, self.spec.rate_hz)
+        is_silent = stir <= 1e-5 * mover.stir or (stir < 3 * noise and stir < 0.01 * mover.stir) or _wanders(samples)
+        if mover.person and not is_silent:
+            mover.stir = min(stir, 1.1 * mover.stir) if stir > mover.stir > 0 else max(stir, 0.97 * mover.stir)
+        return is_silent and mover.stir > 0
+
+    def likeness_to(self, other: _Sighting) -> float:
+        return abs(likeness(self.speed[0][:, 0], other.speed[0][:, 0], self.speed[1]))
+
+    def may_be_echo_of(self, other: _Sighting) -> bool:
+        """Echoes by way of a wall, and other parts of a body, breathe with it, but not always in the same shape."""
+        is_first = other.mover.person or (other.power > self.power and other.range_m < self.range_m + 0.5)
+        if not is_first:
+            return False
+        # No echo is as near as its source and nearly as bright.
+        is_abreast = abs(self.range_m - other.range_m) < 0.15 and self.power > 0.15 * other.power
+        if self.likeness_to(other) > (TWIN_LIKENESS if is_abreast else ECHO_LIKENESS):
+            return True
+        has_angles = not np.isnan(self.row["angle_deg"])
+        # Where angles are known, a person as bright as their distance allows need not wait for their rate to differ.
+        distance = (self.range_m / max(other.range_m, 0.5)) ** 4 if has_angles else 1.0
+        if self.power * max(distance, 1.0) > (0.05 if has_angles else 1.0) * other.power:
+            return False
+        is_undecided = not other.mover.person and other.mover.lifeless_s < FRESH_S
+        return bool(other.is_moving or is_undecided or (other.mover.person and self.rhythm.is_locked_to(other.rhythm)))
 
 
 @dataclass
@@ -41,18 +115,18 @@ class _State:
 class KeepLiving(Block):
     """Passes on the windows of the movers that are people, and numbers them from 1.
 
-    A mover becomes a person once it breathes, unless that is a hum too small for a breath or only repeats somebody
-    nearer. A person stays one through pauses and movement, until they are gone or show no life for three minutes.
+    A mover becomes a person once it breathes, unless it hums or whirls like a machine, or only repeats somebody else.
+    A person stays one through pauses and movement, until they are gone or show no life for three minutes.
     """
 
     inputs: ClassVar[dict[str, Port]] = {"chest": Port("wave_window"), "cells": Port(*WINDOWS)}
     outputs: ClassVar[dict[str, str]] = {"chest": "wave_window", "cells": ANY}
 
-    min_strength: float = Field(13.0, gt=0)
+    min_strength: float = Field(10.0, gt=0)
     """How clear breathing must be: seconds times the log of the movement over what a rhythm leaves unexplained."""
     without_breathing: bool = False
-    """Also take a stirring signal for a person where it cannot be expected to show clear breathing: a phase that
-    another tool took from its target, or I and Q that are AC-coupled."""
+    """Also take any signal that stirs like a body for a person. For radars with no range, whose breathing may be
+    lost to AC coupling, or mixed with all else that moves."""
 
     def plan(self, inputs: Specs) -> Specs:
         return inputs
@@ -64,70 +138,49 @@ class KeepLiving(Block):
         kept: dict[str, list[Row]] = {"chest": [], "cells": []}
         cells = {(row["frame"], row["person"]): row for row in inputs["cells"].rows()}
         for step in state.movers.steps(inputs["chest"]):
-            step.sort(key=lambda pair: np.nan_to_num(pair[0]["range_m"]))
-            for row, mover in step:
-                self._judge(state, row, cells[row["frame"], row["person"]], mover, step)
-            for row, mover in sorted(step, key=lambda pair: pair[1].person):
-                if mover.person:
-                    kept["chest"].append({**row, "person": mover.person})
-                    kept["cells"].append({**cells[row["frame"], row["person"]], "person": mover.person, "state": row["state"]})
+            seen = [_Sighting(row, cells[row["frame"], row["person"]], mover, state.spec) for row, mover in step]
+            ready = [sighting for sighting in seen if sighting.row["filled"] >= MIN_S * state.spec.rate_hz]
+            for sighting in sorted(ready, key=lambda sighting: np.nan_to_num(sighting.range_m)):
+                self._judge(state, sighting, [other for other in ready if other is not sighting])
+            for sighting in sorted(seen, key=lambda sighting: sighting.mover.person):
+                if person := sighting.mover.person:
+                    kept["chest"].append({**sighting.row, "person": person})
+                    kept["cells"].append({**sighting.cells, "person": person, "state": sighting.row["state"]})
         return kept
 
-    def _judge(self, state: _State, row: Row, cells: Row, mover: _Mover, step: list[tuple[Row, _Mover]]) -> None:
-        rate_hz, time_s = state.spec.rate_hz, row["time_s"]
-        if row["filled"] < MIN_S * rate_hz:
-            return
+    def _judge(self, state: _State, sighting: _Sighting, others: list[_Sighting]) -> None:
+        mover, time_s = sighting.mover, sighting.row["time_s"]
         # With ranges, a mover that falls silent is dropped by the block that found it.
-        if np.isnan(row["range_m"]) and self._is_silent(filled(cells), rate_hz, mover):
-            mover.person, mover.silent_at_s = 0, time_s
-        if row["state"] == State.motion or time_s - mover.silent_at_s < MIN_S:
+        if np.isnan(sighting.range_m) and sighting.has_fallen_silent():
+            mover.person, mover.silent_at_s, mover.lifeless_s = 0, time_s, 0.0
+        if sighting.is_moving or time_s - mover.silent_at_s < MIN_S:
             mover.reviewed_s = time_s
             return
-        if mover.person and time_s - mover.reviewed_s < REVIEW_EVERY_S:
+        elapsed_s = 0.0 if mover.reviewed_s is None else time_s - mover.reviewed_s
+        if (mover.person or mover.lifeless_s > 2 * FRESH_S) and elapsed_s < REVIEW_EVERY_S:
             return
-        elapsed_s, mover.reviewed_s = time_s - mover.reviewed_s, time_s
-        speed, slow_hz = row_speed(row, rate_hz)
-        is_alive = self._is_alive(row, cells, speed, slow_hz, state.spec, 0.6 if mover.person else 1.0)
-        if not (mover.person or is_alive):
-            return
-        others = (
-            other
-            for other, its in step
-            if its is not mover and other["filled"] >= MIN_S * rate_hz
-            if (other["range_m"] < row["range_m"] - 0.3 and not mover.person) or 0 < its.person
-            if not mover.person or other["range_m"] < row["range_m"]
-        )
-        alike = max((abs(likeness(speed[:, 0], row_speed(o, rate_hz)[0][:, 0], slow_hz)) for o in others), default=0)
+        mover.reviewed_s = time_s
+        bar = self.min_strength * (1 if mover.person else np.clip(mover.lifeless_s / FRESH_S + 0.4, 1, 2))
+        is_alive = sighting.rhythm.strength >= bar and not sighting.is_machine()
+        # A faint echo of a body sometimes shows its breathing before the body itself does.
+        echoes = (o for o in others if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= bar)
+        is_alive = is_alive or any(sighting.likeness_to(echo) > 0.6 and not echo.is_machine() for echo in echoes)
+        if self.without_breathing and not is_alive:
+            is_alive = sighting.stirs() and not (sighting.rhythm.share > 0.9 and sighting.is_machine())
         if mover.person:
             mover.lifeless_s = 0.0 if is_alive else mover.lifeless_s + elapsed_s
-            mover.echo_s = mover.echo_s + elapsed_s if alike > 0.95 else 0.0
-            if mover.lifeless_s > FORGET_AFTER_S or mover.echo_s > 30:
-                mover.person, mover.lifeless_s, mover.echo_s = 0, 0.0, 0.0
-        elif alike < ECHO_LIKENESS:
-            mover.person = state.last_id = state.last_id + 1
-
-    def _is_alive(self, row: Row, cells: Row, speed: np.ndarray, slow_hz: float, spec: Spec, ease: float) -> bool:
-        strength, share = breathing_strength(speed, slow_hz)
-        wave = filled(row)[:, 0]
-        wave = wave - moving_mean(wave, 15 * spec.rate_hz)
-        swing_mm = float(quantile(wave, 0.95) - quantile(wave, 0.05)) * (spec.radar.mm_per_rad or np.nan)
-        if (share > 0.9 and swing_mm < MAX_HUM_MM) or swing_mm > MAX_BREATH_MM:
-            return False
-        if strength >= ease * self.min_strength:
-            return True
-        if not self.without_breathing:
-            return False
-        slow, stir, white = band_powers(filled(cells), spec.rate_hz)
-        if np.iscomplexobj(cells["data"]):
-            return stir > 4 * white and stir > slow
-        # The phase of noise, once unwrapped, wanders by about two radians a frame.
-        return slow + stir > 10 * white and float(quantile(np.abs(np.diff(wave)), 0.5)) < 0.7 and swing_mm != 0
-
-    def _is_silent(self, samples: np.ndarray, rate_hz: float, mover: _Mover) -> bool:
-        _, stir, white = band_powers(samples[-round(RECENT_S * rate_hz) :], rate_hz)
-        is_silent = stir <= 1e-3 * mover.stir or (stir < 1.5 * white and stir < 0.05 * mover.stir)
-        if not np.iscomplexobj(samples):
-            is_silent |= bool(quantile(np.abs(np.diff(samples[-round(RECENT_S * rate_hz) :, 0])), 0.5) > 1.2)
-        if mover.person and not is_silent:
-            mover.stir = min(stir, 1.1 * mover.stir) if stir > mover.stir > 0 else max(stir, 0.97 * mover.stir)
-        return is_silent and bool(mover.person or mover.stir)
+            nearer = (other for other in others if other.mover.person and other.range_m < sighting.range_m)
+            is_echo = any(sighting.likeness_to(other) > TWIN_LIKENESS for other in nearer)
+            mover.echo_s = mover.echo_s + elapsed_s if is_echo else 0.0
+            if mover.lifeless_s > FORGET_AFTER_S or mover.echo_s > FRESH_S:
+                mover.person, mover.echo_s = 0, FRESH_S
+        elif not is_alive:
+            mover.lifeless_s += elapsed_s
+        elif any(sighting.may_be_echo_of(other) for other in others):
+            mover.echo_s, mover.apart_s = mover.echo_s + max(elapsed_s, 1.0), 0.0
+        else:
+            # The longer it has looked like an echo, the longer it must look like somebody else.
+            mover.apart_s += elapsed_s
+            if mover.apart_s >= min(0.4 * mover.echo_s, 20):
+                mover.person = state.last_id = state.last_id + 1
+                mover.lifeless_s = mover.echo_s = mover.apart_s = 0.0
