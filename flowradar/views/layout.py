@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean
 
-import networkx as nx
-
 GAP = 18.0
-LANE_WIDTH = 0.0
 SWEEPS = 8
+
+Neighbours = dict[Hashable, list[Hashable]]
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,12 @@ class Layout:
 
 
 def lay_out(widths: Mapping[str, float], links: Sequence[Link]) -> Layout:
-    row = _rows(list(widths), links)
-    layered: nx.DiGraph[Hashable] = nx.DiGraph()
-    layered.add_nodes_from(widths)
+    """The boxes come in topological order. This runs for every report, so it spares the import of networkx."""
+    row: dict[str, int] = {}
+    for name in widths:
+        row[name] = max((row[link.source] + 1 for link in links if link.target == name), default=0)
+    above: Neighbours = defaultdict(list)
+    below: Neighbours = defaultdict(list)
     rows: dict[int, list[Hashable]] = defaultdict(list)
     for name in widths:
         rows[row[name]].append(name)
@@ -42,32 +44,27 @@ def lay_out(widths: Mapping[str, float], links: Sequence[Link]) -> Layout:
     for link in links:
         stops[link] = [(link.port, between) for between in range(row[link.source] + 1, row[link.target])]
         for stop in stops[link]:
-            if stop not in layered:
+            if stop not in above:
                 rows[stop[1]].append(stop)
-        layered.add_edges_from(pairwise([link.source, *stops[link], link.target]))
-    size = {item: widths[item] if isinstance(item, str) else LANE_WIDTH for item in layered}
-    x = _columns([rows[index] for index in sorted(rows)], layered, size)
+        for upper, lower in pairwise([link.source, *stops[link], link.target]):
+            above[lower].append(upper)
+            below[upper].append(lower)
+    size = {item: widths[item] if isinstance(item, str) else 0.0 for items in rows.values() for item in items}
+    x = _columns([rows[index] for index in sorted(rows)], above, below, size)
     left = min((x[item] - size[item] / 2 for item in x), default=0.0)
     right = max((x[item] + size[item] / 2 for item in x), default=0.0)
     lanes = {link: [x[stop] - left for stop in stops[link]] for link in links}
     return Layout(row, {name: x[name] - left for name in widths}, lanes, right - left)
 
 
-def _rows(names: list[str], links: Sequence[Link]) -> dict[str, int]:
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_nodes_from(names)
-    graph.add_edges_from((link.source, link.target) for link in links)
-    return {name: index for index, generation in enumerate(nx.topological_generations(graph)) for name in generation}
-
-
 def _columns(
-    rows: list[list[Hashable]], graph: "nx.DiGraph[Hashable]", size: Mapping[Hashable, float]
+    rows: list[list[Hashable]], above: Neighbours, below: Neighbours, size: Mapping[Hashable, float]
 ) -> dict[Hashable, float]:
     """Sweep down and up, drawing each item towards its neighbours in the row before."""
-    x: dict[Hashable, float] = dict.fromkeys(graph, 0.0)
+    x: dict[Hashable, float] = dict.fromkeys(size, 0.0)
     for sweep in range(SWEEPS + 1):
         downwards = sweep % 2 == 0
-        neighbours = graph.pred if downwards else graph.succ
+        neighbours = above if downwards else below
         for items in rows if downwards else rows[::-1]:
             wanted = {item: fmean([x[other] for other in neighbours[item]] or [x[item]]) for item in items}
             items.sort(key=lambda item: round(wanted[item], 3))

@@ -63,7 +63,7 @@ def _draw(axes: Any, panel: Figure) -> None:
     for line in panel.lines:
         axes.plot(np.asarray(line.x), line.y, "." if line.style == "dots" else "-", label=line.name, lw=1, ms=3)
     if any(line.name for line in panel.lines):
-        axes.legend(loc="upper right", fontsize="small", ncols=4)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + len(panel.lines) // 10)
     if panel.shape == "square":
         axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(panel.title, loc="left", fontsize="medium", parse_math=False)

@@ -167,6 +167,8 @@ def test_the_spectrogram_peaks_at_the_breathing_rate_and_dragging_zooms(visit, t
     at = [{"x": 46 + (canvas.bounding_box()["width"] - 56) * share, "y": 50} for share in (0.25, 0.5)]
     canvas.drag_to(canvas, source_position=at[0], target_position=at[1])
     page.locator("#timebar").get_by_text("0:30–1:00").wait_for()
+    page.get_by_text("Play").click()
+    page.wait_for_function("() => results.limits()[0] > 30.3")
 
 
 def test_names_full_of_markup_stay_text(cli, visit, tmp_path):

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from flowradar.engine import Chunk, Chunks, Context, Outputs
+from flowradar.engine import Chunks, Context, Outputs
 from flowradar.errors import FlowradarError
 from flowradar.extras import require
 from flowradar_blocks.sinks._rows import PLAIN_NAME, Sink, records
@@ -19,7 +19,7 @@ VERSION = 1
 STREAM_TYPES = {"rates": "VitalSigns", "waveforms": "Respiration"}
 MAX_DRIFT = 2e-4
 """Two quartz clocks part by less than this."""
-LINGER_S = 0.5
+LINGER_S = 2.0
 """An outlet that closes drops what it has not sent yet."""
 
 # Without multicast, a query reaches only one outlet of a machine; naming the machine as a peer reaches them all.
@@ -70,12 +70,19 @@ class _Streams:
             self.outlets[suffix] = self.pylsl.StreamOutlet(info)
         return self.outlets[suffix]
 
-    def push(self, table: str, chunk: Chunk) -> None:
-        for person in dict.fromkeys(chunk["person"].tolist()):
-            theirs = chunk["person"] == person
-            samples = np.column_stack([chunk[name][theirs] for name in self.context.inputs[table].columns])
-            stamps = self.clock.zero_s + chunk["time_s"][theirs]
-            self.outlet(table, self.seats.take(person, chunk.start)).push_chunk(samples.tolist(), stamps.tolist())
+    def push(self, chunks: Chunks) -> None:
+        """One push for each stream: every push is a packet."""
+        seats = {table: np.zeros(len(chunk), int) for table, chunk in chunks.items()}
+        arrivals = [(frame, table, i) for table, c in chunks.items() for i, frame in enumerate(c["frame"].tolist())]
+        for frame, table, index in sorted(arrivals):
+            self.seats.vacate(frame)
+            seats[table][index] = self.seats.take(int(chunks[table]["person"][index]), frame)
+        for table, chunk in chunks.items():
+            for seat in np.unique(seats[table]).tolist():
+                theirs = seats[table] == seat
+                samples = np.column_stack([chunk[name][theirs] for name in self.context.inputs[table].columns])
+                stamps = self.clock.zero_s + chunk["time_s"][theirs]
+                self.outlet(table, seat).push_chunk(samples.tolist(), stamps.tolist())
 
     def readers(self) -> list[bool]:
         return [outlet.have_consumers() for outlet in self.outlets.values()]
@@ -117,11 +124,7 @@ class Lsl(Sink):
             table, chunk = next(iter(inputs.items()))
             if chunk.stop > chunk.start:
                 state.clock.arrived(chunk.stop / specs[table].frame_rate_hz, state.pylsl.local_clock())
-        streamed = [table for table in STREAM_TYPES if table in inputs]
-        for frame in sorted({frame for table in streamed for frame in inputs[table]["frame"].tolist()}):
-            state.seats.vacate(frame)
-            for table in streamed:
-                state.push(table, inputs[table].between(frame, frame + 1))
+        state.push({table: inputs[table] for table in STREAM_TYPES if table in inputs})
         for _, table, row in records(inputs, specs, leave_out=tuple(STREAM_TYPES)):
             time_s = row["time_s"] if table != "events" else row["start_s"] if row["end_s"] is None else row["end_s"]
             state.outlets["markers"].push_sample([json.dumps({"table": table, **row})], state.clock.zero_s + time_s)

@@ -53,8 +53,9 @@ function extent(lines, axis, xLimits, leastSpan = 0) {
     }
   }
   if (low > high) return [0, leastSpan || 1];
-  const span = Math.max(high - low, leastSpan, 1e-6 * Math.abs(high)) || 1;
-  const half = span * (axis === "y" ? 0.58 : 0.5);
+  const isConstant = high - low <= 1e-5 * Math.abs(high);
+  const span = Math.max(isConstant ? 0.2 * Math.abs(high) : high - low, leastSpan) || 1;
+  const half = span * (axis === "y" ? 0.58 : 0.51);
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 

@@ -60,7 +60,7 @@ function waveformFigures(person, reference, trial, limits, spans) {
   const { time_s: x, values: y, unit } = person.waveform;
   const common = { over_time: true, height: 150, y_label: unit };
   const lines = [{ colour: "breathing", style: "line", x, y }];
-  if (trial?.waveform) lines.push({ name: "with changes", colour: "trial", style: "line", x: trial.waveform.time_s, y: trial.waveform.values });
+  if (trial?.waveform) lines.push({ name: "with changes", colour: "trial", style: "dashed", x: trial.waveform.time_s, y: trial.waveform.values });
   const figures = [{ ...common, title: "Displacement", y_label: `${unit}, towards the radar`, lines, spans }];
   if (x.length < 2) return figures;
   if (x[1] - x[0] < 0.25) {
@@ -115,7 +115,8 @@ class Results {
     this.slider = el("input", { type: "range", step: "any", ariaLabel: "Time shown" });
     this.slider.oninput = () => this.look(this.widthS, this.slider.valueAsNumber >= this.slider.max - 0.01 ? Infinity : this.slider.valueAsNumber);
     this.shown = el("span", { className: "soft" });
-    byId("timebar").append(...this.spanButtons, this.slider, this.shown);
+    this.playButton = el("button", { onclick: () => this.play(!this.playing) }, "Play");
+    byId("timebar").append(...this.spanButtons, this.playButton, this.slider, this.shown);
     this.zoom = (span) => (span ? this.look(Math.max(2, span[1] - span[0]), span[1]) : this.look(Infinity, Infinity));
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.draw();
   }
@@ -123,6 +124,22 @@ class Results {
   look(widthS, endS) {
     Object.assign(this, { widthS, endS });
     this.pending ??= requestAnimationFrame(() => { this.pending = null; this.draw(); });
+  }
+
+  // Moves the span shown through the run at the pace at which it happened.
+  play(isOn) {
+    clearInterval(this.playing);
+    this.playing = null;
+    this.playButton.ariaPressed = isOn;
+    if (!isOn) return;
+    const [firstS, lastS] = this.data.span_s;
+    if (this.limits()[1] >= lastS) this.look(this.widthS < lastS - firstS ? this.widthS : SPANS.at(-1)[1], firstS);
+    let beforeMs = performance.now();
+    this.playing = setInterval(() => {
+      this.look(this.widthS, this.limits()[1] + (performance.now() - beforeMs) / 1000);
+      beforeMs = performance.now();
+      if (this.endS >= lastS) this.play(false);
+    }, 100);
   }
 
   limits() {
@@ -161,6 +178,7 @@ class Results {
       button.hidden = i > 0 && SPANS[i][1] >= lastS - firstS && SPANS[i][1] !== this.widthS;
     });
     Object.assign(this.slider, { min: firstS + endS - startS, max: lastS, value: endS, disabled: endS - startS >= lastS - firstS - 1e-6 });
+    this.playButton.hidden = this.live || lastS - firstS <= SPANS.at(-1)[1];
     this.shown.textContent = `${clock(startS)}–${clock(endS)}`;
   }
 

@@ -59,7 +59,8 @@ function spectrogram(times, values, [startS, endS]) {
   const cells = new Uint8Array(columns * rows);
   for (let column = 0; column < columns; column++) {
     const centreS = startS + ((column + 0.5) / columns) * (endS - startS);
-    const first = Math.round((centreS - times[0]) / stepS - length / 2);
+    if (centreS < times[0] || centreS > times.at(-1)) continue;
+    const first = clamp(Math.round((centreS - times[0]) / stepS - length / 2), 0, Math.max(0, times.length - length - 1));
     const [real, imaginary] = [new Float64Array(size), new Float64Array(size)];
     let known = 0;
     for (let i = 0; i < length; i++) {
