@@ -38,6 +38,14 @@ _STUDIO = ("ti-studio-json", "ti-studio-log", "ti-studio-xml")
 _OF_A_RADAR = (cfg.FORMAT, "infineon-json", *_STUDIO)
 
 
+class NotARecording(FlowradarError):
+    """A configuration was named in place of a recording."""
+
+    def __init__(self, message: str, kind: str = "") -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
 def kind_of(path: Path) -> str | None:
     """Which kind of configuration a file is, by its content."""
     head = read_head(path)

@@ -52,10 +52,10 @@ def _format_of(source: Source) -> Format:
         if name not in formats:
             raise FlowradarError(f"there is no format '{name}'. {suggest(name, formats)}")
         return formats[name]
-    if kind := configuration.kind_of(source.path):
-        raise FlowradarError(
-            f"{source.name} is a configuration ({kind}), not a recording. Name the recording, and this with --config."
-        )
+    is_cfg = source.path.suffix.lower() == ".cfg"
+    if kind := configuration.require_kind(source.path) if is_cfg else configuration.kind_of(source.path):
+        message = f"{source.name} is a configuration, not a recording. Name the recording, and this with --config."
+        raise configuration.NotARecording(message, kind)
     return next(each for each in formats.values() if each.recognises(source))
 
 

@@ -27,7 +27,7 @@ _READ = {
 
 
 def is_cfg(text: str) -> bool:
-    return _NEEDED.search(text) is not None
+    return bool(_NEEDED.search(text)) and any(_NEEDED.match(command) for command in cfg_commands(text))
 
 
 def cfg_commands(text: str) -> list[str]:

@@ -162,7 +162,7 @@ def _choose_board(settings: Settings, transmitters: int) -> tuple[Board, str]:
     if len(settings.calibration) == 8 and transmitters <= 2:
         return BOARDS["1642"], "eight channels are calibrated"
     is_60_ghz = any(profile.start_hz < 70e9 for profile in settings.profiles.values())
-    return BOARDS["isk" if is_60_ghz else "boost"], f"{settings.name} names none"
+    return BOARDS["isk" if is_60_ghz else "boost"], "the configuration names none"
 
 
 def _place_antennas(setup: Setup, settings: Settings, slots: list[_Slot], board_name: str | None) -> None:

@@ -1,0 +1,1 @@
+"""What an input is, where something moves in it, and whether it suits vital signs."""
