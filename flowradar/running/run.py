@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from flowradar.engine import SIGNALS, Chunk, Context, Recording, ResultsBlock, Spec, frames_before
+from flowradar.engine import SIGNALS, Chunk, Context, Recording, ResultsBlock, SourceBlock, Spec, frames_before
 from flowradar.engine.node import PlannedNode
 from flowradar.engine.scheduler import Scheduler
 from flowradar.errors import FlowradarError
 from flowradar.graph import Graph, GraphError, Recipe, plan_graph
 from flowradar.graph.planning import resumed_from
+from flowradar.inspection.watch import InputWatch
 
 MAX_WARNINGS_A_NODE = 5
 
@@ -53,6 +54,8 @@ class Run:
         """Then `complete`, `interrupted` or `failed`."""
         self._stop_frame = None if seconds is None else frames_before(seconds, recording.spec.frame_rate_hz)
         self._is_asked_to_stop = False
+        self._watch = InputWatch(recording.spec)
+        self._source_node = next((node.name for node in self.nodes if isinstance(node.block, SourceBlock)), None)
         self._warnings: list[str] = []
         self._warning_counts: Counter[str] = Counter()
         self._observers: Sequence[Observer] = ()
@@ -75,7 +78,7 @@ class Run:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self.recording.warnings, *self._warnings]))
+        return list(dict.fromkeys([*self.recording.warnings, *self._watch.warnings(), *self._warnings]))
 
     @property
     def seconds_in(self) -> dict[str, float]:
@@ -125,6 +128,8 @@ class Run:
         return Context(node.inputs, node.outputs, warn, self.folder, self.overwrite, source.live, source.start_unix_s)
 
     def _on_chunk(self, node: str, port: str, chunk: Chunk) -> None:
+        if node == self._source_node:
+            self._watch.see(chunk)
         for observer in self._observers:
             observer.on_chunk(node, port, chunk)
             if node == self._results_node and len(chunk):
