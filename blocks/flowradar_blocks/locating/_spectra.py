@@ -4,13 +4,22 @@ Covariances are (..., antenna, antenna), steering vectors (direction, antenna), 
 Weights are distortionless: `weights.conj() @ vector == 1`, so a beam keeps the phase of what it points at.
 """
 
+from functools import lru_cache
+
 import numpy as np
+
+MAX_PAIRED_ANTENNAS = 32
+"""With more, a table of every pair of antennas in every direction takes too much memory."""
 
 
 def covariances(snapshots: np.ndarray) -> np.ndarray:
     """(time, antenna, range) -> (range, antenna, antenna), the mean of x xᴴ."""
-    by_range = np.ascontiguousarray(snapshots.transpose(2, 1, 0))
-    return (by_range @ by_range.conj().swapaxes(1, 2)).astype(np.complex128) / len(snapshots)
+    # As real and imaginary parts side by side, this is a symmetric product, which takes half the work.
+    by_range = np.ascontiguousarray(snapshots.transpose(2, 0, 1), np.result_type(snapshots, np.complex64))
+    parts = by_range.view(by_range.real.dtype)
+    products = (parts.swapaxes(1, 2) @ parts).view(by_range.dtype)
+    conjugate = products[:, 0::2] - 1j * products[:, 1::2]
+    return np.multiply(conjugate.conj(), 1 / len(snapshots), dtype=np.complex128)
 
 
 def load_diagonal(covariance: np.ndarray, loading: float) -> np.ndarray:
@@ -20,13 +29,23 @@ def load_diagonal(covariance: np.ndarray, loading: float) -> np.ndarray:
     return covariance + (loading * power + 1e-30)[..., None, None] * np.eye(antennas)
 
 
+@lru_cache(maxsize=4)
+def _pairs(packed_vectors: bytes, antennas: int) -> np.ndarray:
+    """Each a aᴴ as a real column. A map asks for the same ones at every look."""
+    vectors = np.frombuffer(packed_vectors, np.complex128).reshape(-1, antennas).T
+    outer = vectors[:, None] * vectors.conj()
+    return (outer.real + outer.imag).reshape(antennas**2, -1)
+
+
 def quadratic_forms(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """aᴴ Q a for every Hermitian Q and every a, as one real matrix product."""
-    rows, columns = np.triu_indices(vectors.shape[1])
-    vectors = vectors.astype(np.complex128)
-    pairs = vectors[:, rows] * vectors[:, columns].conj() * np.where(rows == columns, 1, 2)
-    upper = np.ascontiguousarray(matrices[..., rows, columns], np.complex128)
-    return upper.view(np.float64) @ np.ascontiguousarray(pairs).view(np.float64).T
+    if vectors.shape[1] > MAX_PAIRED_ANTENNAS:
+        flat = matrices.reshape(-1, *matrices.shape[-2:])
+        forms = [np.sum(vectors.conj() @ matrix * vectors, axis=1).real for matrix in flat]
+        return np.reshape(forms, (*matrices.shape[:-2], len(vectors)))
+    # The real part of a Hermitian matrix is symmetric and the imaginary part is not, so their sum holds it all.
+    pairs = _pairs(vectors.astype(np.complex128).tobytes(), vectors.shape[1])
+    return (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1) @ pairs
 
 
 def bartlett_spectrum(covariance: np.ndarray, vectors: np.ndarray) -> np.ndarray:
