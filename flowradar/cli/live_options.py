@@ -25,7 +25,9 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
         help="what to save of the stream: all of it (default), each frame's loops averaged, or nothing",
     )
     group.add_argument(
-        "--max-size", metavar="SIZE", help="keep the saved stream below a size, such as 20GB, by deleting its oldest part"
+        "--max-size",
+        metavar="SIZE",
+        help="keep the saved stream below a size, such as 20GB, by deleting its oldest part",
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -15,6 +15,9 @@ from flowradar.running.folder import ResultFolder, prepare_folder
 from flowradar.running.inputs import Input, is_device, open_input
 from flowradar.running.run import Observer, Run
 from flowradar.running.tables import TableCollector
+
+if TYPE_CHECKING:
+    from flowradar.running.feed import Feed
 
 
 def load(
@@ -77,6 +80,21 @@ class Pipeline:
         for _ in self._passes(source, config, board, radar, seconds, out, collector):
             yield from ((name, table) for name, table in collector.take(onsets=True).items() if table.num_rows)
 
+    def feed(
+        self,
+        *,
+        config: str | Path | None = None,
+        board: str | None = None,
+        radar: Mapping[str, Any] | None = None,
+        taps: Sequence[str] = (),
+        out: str | Path | None = None,
+    ) -> Feed:
+        """Begin a live run into which you push frames, from any vendor's SDK. `out` saves the frames too."""
+        from flowradar.running.feed import Feed
+
+        options = InputOptions(Path(config) if config else None, board, radar or {})
+        return Feed(self._recipe, options, taps, Path(out) if out else None)
+
     def _passes(
         self,
         source: Input,
@@ -89,7 +107,8 @@ class Pipeline:
     ) -> Iterator[None]:
         folder = Path(out) if out else None
         record_to = folder if is_device(source) else None
-        options = InputOptions(Path(config) if config else None, board, radar or {}, record_to=record_to)
+        device = {"seconds": seconds} if seconds and is_device(source) else {}
+        options = InputOptions(Path(config) if config else None, board, radar or {}, device, record_to)
         observers: list[Observer] = [collector]
         if folder:
             prepare_folder(folder, force=False)
