@@ -7,7 +7,7 @@ from flowradar_blocks.locating._spectra import capon_spectrum
 
 
 class CaponMap(MapBlock):
-    """A range-angle map of the power out of a minimum-variance beam: narrow peaks, and no side lobes."""
+    """A range-angle map of the power out of a minimum-variance beam: narrow peaks and low side lobes."""
 
     loading: float = Field(0.01, ge=1e-6)
     """Noise added to the covariance, as a share of an antenna's power. The default allows for 10% mismatch."""
