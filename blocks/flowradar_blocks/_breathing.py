@@ -10,7 +10,7 @@ SLOWEST_HZ, FASTEST_HZ = 3.5 / 60, 63 / 60
 """A little past 4 and 60 a minute, so that a peak at either end is still a peak."""
 GRID_HZ = 0.25 / 60
 SLOW_RATE_HZ = 5.0
-WHITENING_HZ = 0.3
+WHITENING_HZ = 0.2
 """Sway and drift rise towards low frequencies, so below this the speed counts and not the displacement."""
 
 

@@ -28,8 +28,9 @@ def gross_movement(
     # Fast movement turns the phase by more than π a frame, so that its steps wrap.
     turns = turns if size > 1 else (turns + np.pi) % (2 * np.pi) - np.pi
     acceleration = np.abs(turns) * rate_hz**2 * (spec.radar.mm_per_rad or ASSUMED_MM_PER_RAD)
-    now = float(quantile(acceleration, 0.5))
-    typical = now if typical is None else min(now, 1.05 * typical)
+    # The last seconds count too: before somebody arrives, their cells hold only noise.
+    now = min(float(quantile(part, 0.5)) for part in (acceleration, acceleration[-round(8 * rate_hz) :]))
+    typical = now if typical is None else min(now, 1.2 * typical)
     jerks = acceleration > max(TIMES_TYPICAL * typical, MIN_ACCELERATION_MM_PER_S2)
     moving = moving_mean(jerks.astype(float), 1.5 * rate_hz) > 0.5
     if cells is not None and moving.any():

@@ -157,9 +157,12 @@ class TrackedBreathingRate(Block):
             return np.nan, np.nan
         grid = rate_grid_hz(slow_hz)
         evidence = pooled(periodicity(speeds[-round(window_s * slow_hz) :], slow_hz))
+        span_s = min(window_s, len(speeds) / slow_hz)
         # Slow breaths need more time than the window gives, to show that they repeat.
-        if (slow := grid * window_s < 2.5).any() and len(speeds) > (window_s + 2) * slow_hz and slow[evidence.argmax()]:
-            evidence = pooled(periodicity(speeds, slow_hz))
+        if grid[evidence.argmax()] * span_s < 2.5 and len(speeds) / slow_hz > span_s + 2:
+            evidence, span_s = pooled(periodicity(speeds, slow_hz)), len(speeds) / slow_hz
+        # Any drift looks like one or two slow swings.
+        evidence *= np.sqrt(np.minimum(1, grid * span_s / 4))
         evidence[(grid < self.low_hz - GRID_HZ) | (grid > self.high_hz)] = 0
         person.belief = carried_forward(person.belief, evidence, row["time_s"] - person.time_s)
         person.time_s, believed = row["time_s"], int(person.belief.argmax())

@@ -10,7 +10,7 @@ from flowradar_blocks._breathing import block_means, median_of_three, moving_mea
 
 MIN_S, SPANS_S = 10.0, (13.0, 20.0, 30.0)
 MIN_BREATHS = 1.9
-SAME_RATE_HZ = 1.2 / 60
+SAME_RATE_HZ = 1.5 / 60
 
 
 class Rhythm(NamedTuple):
@@ -23,7 +23,7 @@ class Rhythm(NamedTuple):
     def is_locked_to(self, other: Rhythm) -> bool:
         """Whether this could be the other rhythm, or a harmonic of it."""
         multiple = min(max(round(self.rate_hz / other.rate_hz), 1), 4) if other.rate_hz else 0
-        return abs(self.rate_hz - multiple * other.rate_hz) < multiple * SAME_RATE_HZ
+        return abs(self.rate_hz - multiple * other.rate_hz) < np.sqrt(multiple) * SAME_RATE_HZ
 
 
 def clearest_rhythm(speed: np.ndarray, rate_hz: float) -> Rhythm:

@@ -6,10 +6,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowradar.engine import Block, Chunks, Context, Outputs, Port, Row, Slider, Spec, Specs, table_spec, window_samples
+from flowradar.engine import Axis, Column, Block, Chunks, Context, Outputs, Port, Row, Slider, Spec, Specs, table_spec, window_samples
 from flowradar.errors import FlowradarError
 from flowradar_blocks.locating._beams import Aperture, adaptive_weights
 from flowradar_blocks.locating._cfar import local_peaks
+from flowradar_blocks.locating._looks import nearest_bin
 from flowradar_blocks.locating._spectra import capon_spectrum, covariances
 from flowradar_blocks.locating._tracks import Tracks, floor_position_m
 
@@ -134,6 +135,10 @@ def sources_in(look: _Look, known: list[tuple[float, float]], dynamic_range: flo
                     source.parts = np.hstack([source.parts, look.parts(row, angle)])
                     source.range_m, source.angle_deg = range_m, angle_deg
                 continue
+            if len(sources) > 1 and power * loss < 0.1 * strongest and not is_known:
+                rest = unexplained(signal, np.hstack([source.parts for source in sources]))
+                if rest.var() < 0.05 * total:  # The ghosts of two people, on top of each other.
+                    continue
             # The oscillator's jitter on a strong, still echo is white. A deep, fast breath is too, but not faint.
             if smooth_power(rest) < 0.3 * rest.var() and power * loss < 0.1 * strongest:
                 continue
@@ -142,6 +147,12 @@ def sources_in(look: _Look, known: list[tuple[float, float]], dynamic_range: flo
         if len(sources) == most:
             break
     return sources
+
+
+def _in_metres(spec: Spec) -> Axis:
+    """The range axis or, where the input does not say how far its bins are, a typical one."""
+    ranges = spec.axis("range")
+    return ranges if ranges.unit == "m" else ranges.replace(start=0.5, step=0.05)
 
 
 @dataclass
@@ -158,7 +169,8 @@ class FindMovers(Block):
     """Finds and follows everything that moves on its own: people, but also fans and curtains. See `keep_living`.
 
     Peaks of a Capon map of what moves count only if stronger ones do not explain their signal, which removes side
-    lobes and most wall ghosts. With one antenna it works by range alone.
+    lobes and most wall ghosts. With one antenna it works by range alone. If the input does not say how far its bins
+    are, it follows only the strongest mover, whose `range_m` is blank; `bin` always says where.
     """
 
     inputs: ClassVar[dict[str, Port]] = {"profiles": Port("profiles")}
@@ -177,7 +189,7 @@ class FindMovers(Block):
         ranges = spec.axis("range")
         inside = np.flatnonzero((ranges.values >= self.min_range_m) & (ranges.values <= (self.max_range_m or np.inf)))
         if ranges.unit != "m":
-            raise FlowradarError("needs ranges in metres: give range_start_m and range_step_m in radar.json")
+            return slice(ranges.size)
         if not inside.size:
             reach = f"{ranges.start:.2f} to {ranges.values[-1]:.2f} m"
             raise FlowradarError(f"no bin lies between min_range_m and max_range_m: the input covers {reach}")
@@ -186,7 +198,8 @@ class FindMovers(Block):
     def plan(self, inputs: Specs) -> Specs:
         window_samples(inputs["profiles"], RECENT_S)
         self._bins(inputs["profiles"])
-        return {"people": table_spec("people", inputs["profiles"]).replace(step_s=1.0)}
+        spec = table_spec("people", inputs["profiles"])
+        return {"people": spec.replace(step_s=1.0, columns={**spec.columns, "bin": Column(dtype="int32")})}
 
     def start(self, context: Context) -> _State:
         spec = context.inputs["profiles"]
@@ -194,22 +207,25 @@ class FindMovers(Block):
 
     def process(self, state: _State, inputs: Chunks) -> Outputs:
         rows: list[Row] = []
-        chunk = inputs["profiles"]
+        chunk, ranges = inputs["profiles"], _in_metres(state.spec)
+        has_metres = state.spec.axis("range").unit == "m"
         for window in state.slider.slide(chunk, chunk["data"][:, :, state.bins]):
             # Through a gap, everybody is taken to stay where they were.
             if window.time_s % EVERY_S == 0 and len(window.samples) >= RECENT_S * state.spec.rate_hz:
                 self._look(state, window.samples)
             at = {"frame": window.frame, "time_s": window.time_s}
             for person, (range_m, angle_deg) in state.places.items():
-                rows.append({**at, "person": person, "range_m": range_m, "angle_deg": angle_deg})
+                place = {"range_m": range_m if has_metres else np.nan, "angle_deg": angle_deg}
+                rows.append({**at, "person": person, **place, "bin": nearest_bin(ranges, range_m)})
         return {"people": rows}
 
     def _look(self, state: _State, profiles: np.ndarray) -> None:
-        ranges, skip = state.spec.axis("range"), int(np.ceil(state.spec.rate_hz / MAX_RATE_HZ - 0.05))
+        ranges, skip = _in_metres(state.spec), int(np.ceil(state.spec.rate_hz / MAX_RATE_HZ - 0.05))
         ranges_m = ranges.values[state.bins]
         look = _Look(profiles[::skip], ranges_m, state.aperture, round(RECENT_S * state.spec.rate_hz / skip))
         known = list(state.places.values())
-        found = sources_in(look, known, 10 ** (self.dynamic_range_db / 10), self.max_movers)
+        most = self.max_movers if state.spec.axis("range").unit == "m" else 1
+        found = sources_in(look, known, 10 ** (self.dynamic_range_db / 10), most)
         tracks = state.tracks.update(np.array([s.range_m for s in found]), np.array([s.angle_deg for s in found]))
         places = {}
         for track in tracks:

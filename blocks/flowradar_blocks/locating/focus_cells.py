@@ -54,7 +54,8 @@ class FocusCells(History):
     """Diagonal loading, as a share of an antenna's power. More is safer with a poorly calibrated array."""
 
     def _reach(self, spec: Spec) -> int:
-        return max(1, round(REACH_M / spec.axis("range").step))
+        ranges = spec.axis("range")
+        return max(1, round(REACH_M / ranges.step)) if ranges.unit == "m" else 2
 
     def plan(self, inputs: Specs) -> Specs:
         spec = inputs["profiles"]
@@ -75,7 +76,7 @@ class FocusCells(History):
             for person in state.people:
                 if window.time_s - person["time_s"] >= state.holds_s - 1e-6:
                     continue
-                centre = nearest_bin(ranges, person["range_m"])
+                centre = person["bin"] if "bin" in person else nearest_bin(ranges, person["range_m"])
                 first = max(0, min(centre - reach, ranges.size - state.channels))
                 near = window.samples[:, :, first : max(centre + reach + 1, first + state.channels)]
                 cells = near[:, 0]

@@ -18,6 +18,8 @@ MAX_HUM_MM, MAX_BREATH_MM = 0.3, 40.0
 """Peak to peak. The shallowest breath is above the first, and the deepest below the second."""
 MAX_JITTER_RAD = 0.55
 """A phase that changes its step by more from frame to frame is noise, or blades, unless its rhythm is plain."""
+FAINT, DIM = 0.08, 0.2
+"""Of a person's echo, distance allowed for. People differ by less; an echo by way of a wall loses more."""
 FRESH_S = 30.0
 """A mover that has not breathed by then has more chances to do so by luck, so its bar rises, to double."""
 STIR_OVER_NOISE, MIN_DEPTH = 6.0, 0.02
@@ -32,6 +34,7 @@ class _Mover:
     echo_s: float = 0.0
     apart_s: float = 0.0
     reviewed_s: float | None = None
+    brightness: float = 0.0
     stir: float = 0.0
     """How much its echo changes in the band of breath and pulse, while it lives."""
     silent_at_s: float = -np.inf
@@ -87,6 +90,13 @@ class _Sighting:
     def likeness_to(self, other: _Sighting) -> float:
         return abs(likeness(self.speed[0][:, 0], other.speed[0][:, 0], self.speed[1]))
 
+    def is_vouched_for_by(self, echo: _Sighting) -> bool:
+        return echo.rhythm.is_locked_to(self.rhythm) and self.likeness_to(echo) > 0.4 and not echo.is_machine()
+
+    @property
+    def brightness(self) -> float:
+        return self.power * max(self.range_m, 0.5) ** 4
+
     def may_be_echo_of(self, other: _Sighting) -> bool:
         """Echoes by way of a wall, and other parts of a body, breathe with it, but not always in the same shape."""
         is_first = other.mover.person or (other.power > self.power and other.range_m < self.range_m + 0.5)
@@ -96,13 +106,19 @@ class _Sighting:
         is_abreast = abs(self.range_m - other.range_m) < 0.15 and self.power > 0.15 * other.power
         if self.likeness_to(other) > (TWIN_LIKENESS if is_abreast else ECHO_LIKENESS):
             return True
-        has_angles = not np.isnan(self.row["angle_deg"])
-        # Where angles are known, a person as bright as their distance allows need not wait for their rate to differ.
-        distance = (self.range_m / max(other.range_m, 0.5)) ** 4 if has_angles else 1.0
-        if self.power * max(distance, 1.0) > (0.05 if has_angles else 1.0) * other.power:
+        if (share := self.brightness_beside(other)) > DIM:
             return False
-        is_undecided = not other.mover.person and other.mover.lifeless_s < FRESH_S
-        return bool(other.is_moving or is_undecided or (other.mover.person and self.rhythm.is_locked_to(other.rhythm)))
+        if not other.mover.person:
+            return share < FAINT and other.mover.lifeless_s < FRESH_S
+        if share > FAINT:
+            return self.rhythm.is_locked_to(other.rhythm) and self.likeness_to(other) > 0.5
+        # So faint a mover must plainly have a rhythm of its own.
+        return other.is_moving or self.rhythm.is_locked_to(other.rhythm) or self.rhythm.share < 0.7
+
+    def brightness_beside(self, other: _Sighting) -> float:
+        """Its echo over the other's. Without angles, the other's own echoes from farther on cannot be told apart."""
+        distance = np.clip((self.range_m / max(other.range_m, 0.5)) ** 4, 1, 100)
+        return self.power / (other.power + 1e-300) * (FAINT if np.isnan(self.row["angle_deg"]) else float(distance))
 
 
 @dataclass
@@ -110,6 +126,8 @@ class _State:
     spec: Spec
     movers: PerPerson[_Mover] = field(default_factory=lambda: PerPerson(_Mover))
     last_id: int = 0
+    restless: tuple[float, float] = (-np.inf, 0.0)
+    """When a person last moved, and how bright they were. Their echoes outlast them by the length of a window."""
 
 
 class KeepLiving(Block):
@@ -155,6 +173,7 @@ class KeepLiving(Block):
             mover.person, mover.silent_at_s, mover.lifeless_s = 0, time_s, 0.0
         if sighting.is_moving or time_s - mover.silent_at_s < MIN_S:
             mover.reviewed_s = time_s
+            state.restless = (time_s, mover.brightness) if mover.person else state.restless
             return
         elapsed_s = 0.0 if mover.reviewed_s is None else time_s - mover.reviewed_s
         if (mover.person or mover.lifeless_s > 2 * FRESH_S) and elapsed_s < REVIEW_EVERY_S:
@@ -164,10 +183,11 @@ class KeepLiving(Block):
         is_alive = sighting.rhythm.strength >= bar and not sighting.is_machine()
         # A faint echo of a body sometimes shows its breathing before the body itself does.
         echoes = (o for o in others if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= bar)
-        is_alive = is_alive or any(sighting.likeness_to(echo) > 0.6 and not echo.is_machine() for echo in echoes)
+        is_alive = is_alive or any(sighting.is_vouched_for_by(echo) for echo in echoes)
         if self.without_breathing and not is_alive:
             is_alive = sighting.stirs() and not (sighting.rhythm.share > 0.9 and sighting.is_machine())
         if mover.person:
+            mover.brightness = sighting.brightness
             mover.lifeless_s = 0.0 if is_alive else mover.lifeless_s + elapsed_s
             nearer = (other for other in others if other.mover.person and other.range_m < sighting.range_m)
             is_echo = any(sighting.likeness_to(other) > TWIN_LIKENESS for other in nearer)
@@ -176,6 +196,8 @@ class KeepLiving(Block):
                 mover.person, mover.echo_s = 0, FRESH_S
         elif not is_alive:
             mover.lifeless_s += elapsed_s
+        elif time_s - state.restless[0] < 20 and sighting.brightness < FAINT * state.restless[1]:
+            mover.apart_s = 0.0
         elif any(sighting.may_be_echo_of(other) for other in others):
             mover.echo_s, mover.apart_s = mover.echo_s + max(elapsed_s, 1.0), 0.0
         else:
