@@ -11,7 +11,9 @@ from flowradar.evaluation.agreement import mean_or_none, median_or_none
 from flowradar.evaluation.truth import Flags, Floats
 
 # The chest moves some time after the R wave, and a pulse reaches the finger later still.
-DELAYS_S = np.arange(-0.6, 0.6, 0.02)
+LONGEST_DELAY_S, DELAY_STEP_S = 0.6, 0.02
+# Two quartz clocks drift apart by up to this share, so a long recording's delay is found piece by piece.
+DRIFT, PIECE_S = 1e-4, 600.0
 SAME_BEAT_S = 0.15
 
 
@@ -61,14 +63,21 @@ def nearest(sorted_times: Floats, targets: Floats) -> np.ndarray:
     return np.searchsorted((sorted_times[1:] + sorted_times[:-1]) / 2, targets)
 
 
+def _delay_s(given_s: Floats, true_s: Floats, reach_s: float) -> float:
+    delays_s = np.arange(-reach_s, reach_s, DELAY_STEP_S)
+    expected_s = true_s + delays_s[:, None]
+    return float(delays_s[np.argmin(np.median(np.abs(given_s[nearest(given_s, expected_s)] - expected_s), axis=1))])
+
+
 def pair_beats(given_s: Floats, true_s: Floats, readable: Flags) -> Intervals:
-    """Takes out the one delay that fits best, then pairs each true beat with the nearest given one."""
+    """Takes out the delay that fits best, then pairs each true beat with the nearest given one."""
     true_ms = 1e3 * np.diff(true_s)
     given_ms = np.full(true_ms.size, np.nan)
     hits = extras = 0
     if given_s.size >= 3:
-        misses = [np.median(np.abs(given_s[nearest(given_s, true_s + d)] - true_s - d)) for d in DELAYS_S]
-        expected_s = true_s + DELAYS_S[np.argmin(misses)]
+        pieces = np.array_split(true_s, min(true_s.size, 1 + int(np.ptp(true_s) // PIECE_S)))
+        reach_s = LONGEST_DELAY_S + DRIFT * PIECE_S * (len(pieces) - 1)
+        expected_s = np.concatenate([piece + _delay_s(given_s, piece, reach_s) for piece in pieces])
         partner = nearest(given_s, expected_s)
         hit = np.abs(given_s[partner] - expected_s) < SAME_BEAT_S
         found = hit[1:] & hit[:-1] & (np.diff(partner) == 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from pydantic import (
     Field,
     FiniteFloat,
     ValidationError,
+    model_validator,
 )
 
 from flowradar.errors import FlowradarError
@@ -31,10 +33,24 @@ EventTimes = Annotated[list[FiniteFloat], AfterValidator(lambda times: sorted(se
 RateSeries = Annotated[list[tuple[FiniteFloat, FiniteFloat]], AfterValidator(sorted)]
 
 
-class Person(BaseModel):
-    """One person. A sign is given as event times, as a series of (time, rate), or as a constant."""
+class _Lenient(BaseModel):
+    """Other keys may stand in a truth file, but not one that looks like a slip for ours."""
 
     model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_slips(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            absent = [name for name in cls.model_fields if name not in given]
+            for key in given.keys() - cls.model_fields.keys():
+                if meant := get_close_matches(str(key).lower()[:50], absent, n=1, cutoff=0.8):
+                    raise ValueError(f"{key!r} should be {meant[0]!r}")
+        return given
+
+
+class Person(_Lenient):
+    """One person. A sign is given as event times, as a series of (time, rate), or as a constant."""
 
     range_m: FiniteFloat | None = None
     angle_deg: FiniteFloat | None = None
@@ -97,10 +113,8 @@ class Person(BaseModel):
         return self.model_validate(dict(self) | moved)
 
 
-class Truth(BaseModel):
+class Truth(_Lenient):
     """Everybody in the room: anybody else whom a run reports is a phantom."""
-
-    model_config = ConfigDict(frozen=True)
 
     people: list[Person]
     seconds: Annotated[FiniteFloat, Field(gt=0)] | None = None

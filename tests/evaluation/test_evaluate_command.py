@@ -63,6 +63,16 @@ def test_people_are_matched_by_place_even_where_swapping_them_would_score_better
     assert score.figures()["people"]["phantoms_per_window"] == 1
 
 
+def test_clocks_that_drift_apart_over_hours_cost_no_beats():
+    beats_s = rhythm(60, 4 * 3600)
+    tables = {
+        "rates": [{"time_s": 30, "person": 1, "heart_bpm": 60}],
+        "beats": {"time_s": beats_s * (1 + 80e-6), "person": np.ones(beats_s.size)},
+    }
+    beats = score_run(tables, {"seconds": 4 * 3600, "people": [{"beats_s": beats_s}]}, 20).figures()["beats"]
+    assert (beats["coverage"], beats["false"]) == (1, 0) and beats["median_error_ms"] < 0.1
+
+
 def test_an_ecg_and_a_belt_each_at_its_own_offset(run, tmp_path, evaluate):
     breathing = write_table(tmp_path / "b.csv", Force=belt(BREATHS_S + 7, 110, 20), time=np.arange(2200) / 20)
     figures = evaluate(run, ecg_file(tmp_path, 3), breathing, "--offset", 3, "--offset", -7)
@@ -148,6 +158,8 @@ def test_a_reference_that_cannot_be_scored_gets_no_score(run, tmp_path, refusal)
     (tmp_path / "empty.csv").touch()
     assert "is empty" in refusal(run, tmp_path / "empty.csv")
     (tmp_path / "truth.json").write_text('{"people": [{"beats": [1, 2]}]}')
+    assert "'beats' should be 'beats_s'" in refusal(run, tmp_path / "truth.json")
+    (tmp_path / "truth.json").write_text('{"people": [{"range_m": 1, "beats_s": []}]}')
     assert "gives nobody's beats_s" in refusal(run, tmp_path / "truth.json")
     assert "Name a reference" in refusal(run)
     assert "both give the heart rate" in refusal(run, *[ecg_file(tmp_path, 0)] * 2, "--offset", 0)
@@ -177,6 +189,22 @@ def test_a_devices_own_estimates_are_the_default_reference(tmp_path, evaluate):
     assert figures["references"][0]["offset_from"] == "same clock"
     assert [(p["ids"], round(p["heart"]["bias_bpm"])) for p in figures["by_person"]] == [([2], 2), ([1], -1)]
     assert any("not who is right" in note for note in figures["notes"])
+
+
+def test_one_person_whom_a_device_lost_and_found_again_stays_one(run, evaluate):
+    write_table(run / "device_rates.csv", time_s=range(90), person=[1] * 40 + [2] * 50, heart_bpm=[72] * 90)
+    assert (evaluate(run)["people"]["true"], evaluate(run)["heart"]["windows"]) == (1, 70)
+
+
+def test_a_real_boards_estimates_are_set_beside_the_run(shared, tmp_path, cli, evaluate):
+    dump = shared / "formats" / "samples" / "ti" / "uart" / "vital_signs_lab_cut_to_256.bin"
+    assert cli("run", "single-subject", dump, "--seconds", 40, "--out", tmp_path)[0] == 0
+    ours, theirs = (np.genfromtxt(tmp_path / f"{n}.csv", delimiter=",", names=True) for n in ("rates", "device_rates"))
+    errors = [
+        row["heart_bpm"] - np.nanmean(theirs["heart_bpm"][np.abs(theirs["time_s"] - row["time_s"] + 6.4) <= 6.4 + 1e-9])
+        for row in ours[ours["time_s"] > 14]
+    ]
+    assert evaluate(tmp_path)["heart"]["bias_bpm"] == pytest.approx(np.nanmean(errors), abs=0.05)
 
 
 def test_a_run_of_a_scene_needs_no_reference_and_its_report_gains_any(tmp_path, cli, evaluate):

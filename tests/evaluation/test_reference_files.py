@@ -133,6 +133,20 @@ def test_edf_by_content_and_a_dead_lead_gives_way_to_the_next(tmp_path):
     assert "'ECG I', is flat" in reference.notes[0]
 
 
+def test_bdf_and_a_file_cut_short(tmp_path):
+    edfio = pytest.importorskip("edfio")
+    edfio.Bdf([edfio.BdfSignal(ecg(BEATS_S, 50, 256), 256, label="EKG")]).write(path := tmp_path / "a.bdf")
+    path.write_bytes(path.read_bytes()[: -3 * 256 * 10 + 100])
+    assert_holds(reference := read(path), BEATS_S)
+    assert reference.start is None and "truncated" in " ".join(reference.notes)
+
+
+def test_hdf5(tmp_path):
+    with pytest.importorskip("h5py").File(tmp_path / "a.h5", "w") as file:
+        file["sensors/ecg"], file["sensors/sample_rate"] = ecg(BEATS_S, 40, 250), 250
+    assert_holds(read(tmp_path / "a.h5"), BEATS_S)
+
+
 def test_wfdb_signals_and_annotations(tmp_path):
     wfdb = pytest.importorskip("wfdb")
     wave = ecg(BEATS_S, 40, 360)[:, None]

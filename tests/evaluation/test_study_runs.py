@@ -149,6 +149,13 @@ def test_a_graph_that_fails_where_another_runs_scores_blanks(cli, manifest, tmp_
     assert (code, ranked) == (1, [("single-subject", 0, 1), ("monopulse", 4, 0)])
 
 
+def test_a_grid_that_grows_keeps_its_runs(cli, manifest, tmp_path):
+    for windows in ("15", "15,20"):
+        arguments = ("--manifest", manifest, "--set", f"window_s={windows}", "--out", tmp_path / "out", "--jobs", 1)
+        code, out, err = cli("compare", "single-subject", *arguments)
+    assert code == 0 and "4 of 8 runs were done already" in err and "the windows differ (15, 20 s)" in out
+
+
 def test_a_slip_in_the_grid_is_refused_before_anything_runs(cli, manifest, tmp_path):
     grid = ("--set", "heart.use=spectral_rate,spectrl_rate")
     code, _, err = cli("compare", "single-subject", "--manifest", manifest, *grid, "--out", tmp_path / "out")

@@ -20,6 +20,7 @@ from flowradar.evaluation.references.tracks import Track, read_track
 from flowradar.evaluation.truth import SIGNS, Flags, Person, Truth, merge_people, parse_truth
 from flowradar.formats.text import decode, is_text, key_of, read_head, read_json
 
+MAX_PEOPLE = 200
 _RATE_IN_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(k?)hz(?![a-z])", re.IGNORECASE)
 
 
@@ -55,12 +56,20 @@ def read_reference(request: Request) -> Reference:
     notes = list(sensor.notes)
     channels = _with_rate(sensor.channels, request, notes)
     wanted = _named_channels(channels, request) or _likely_channels(channels, path, sensor.clinical)
-    people, tracks = [], []
+    people, tracks, faults = [], [], []
     for rows, place in _split_people(channels, path):
-        found = _read_tracks([(kind, _only(channel, rows)) for kind, channel in wanted], path, notes)
+        try:
+            found = _read_tracks([(kind, _only(channel, rows)) for kind, channel in wanted], path, notes)
+        except FlowradarError as error:  # Among several people, one may have no reading.
+            found = []
+            faults.append(error)
         people.append(merge_people([place, *(track.person for track in found)]))
         tracks += found
-    return Reference(str(path), sensor.format, Truth(people=people), tracks, sensor.start, notes=notes)
+    if not tracks:
+        raise faults[0]
+    return Reference(
+        str(path), sensor.format, Truth(people=people), tracks, sensor.start, notes=list(dict.fromkeys(notes))
+    )
 
 
 def _read_truth(path: Path) -> Reference:
@@ -138,22 +147,26 @@ def _likely_channels(channels: list[Channel], path: Path, clinical: bool) -> lis
 
 
 def _split_people(channels: list[Channel], path: Path) -> list[tuple[Flags | None, Person]]:
-    """The rows and the place of each person, where a table has several."""
+    """The rows, the place and the stay of each person, where a table has several."""
     by_name = {key_of(channel.name): channel for channel in channels}
-    if "person" not in by_name:
+    if "person" not in by_name or (times_s := by_name["person"].times_s) is None:
         return [(None, Person())]
-    whose = by_name["person"].read()
+    whose = np.where(np.isfinite(times_s), by_name["person"].read(), np.nan)
     ids = np.unique(whose[np.isfinite(whose)])
-    if ids.size < 2:
-        return [(None, Person())]
+    if ids.size > MAX_PEOPLE:
+        raise FlowradarError(f"{path} holds {ids.size:,} people; the limit is {MAX_PEOPLE}.")
+    places = {key: by_name[key].read() for key in ("range_m", "angle_deg") if key in by_name}
     people: list[tuple[Flags | None, Person]] = []
     for rows in whose == ids[:, None]:
-        places = {key: by_name[key].read()[rows] for key in ("range_m", "angle_deg") if key in by_name}
-        place = {key: np.nanmedian(values) for key, values in places.items() if np.isfinite(values).any()}
-        if not place:
-            raise FlowradarError(f"{path} holds {ids.size} people. Add a column range_m, or keep one person in a file.")
-        people.append((rows, Person.model_validate(place)))
-    return people
+        place = {key: np.nanmedian(values[rows]) for key, values in places.items() if np.isfinite(values[rows]).any()}
+        people.append((rows, Person.model_validate(place | {"present_s": (times_s[rows].min(), times_s[rows].max())})))
+    if ids.size > 1 and all(person.range_m is not None or person.angle_deg is not None for _, person in people):
+        return people
+    # A tracker gives a new id each time it finds its one person again.
+    stays_s = np.reshape(sorted(person.present_s or () for _, person in people), (-1, 2))
+    if (stays_s[1:, 0] <= stays_s[:-1, 1]).any():
+        raise FlowradarError(f"{path} holds {ids.size} people. Add a column range_m, or keep one person in a file.")
+    return [(None, Person())]
 
 
 def _only(channel: Channel, rows: Flags | None) -> Channel:

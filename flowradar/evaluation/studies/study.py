@@ -14,7 +14,7 @@ from typing import Any
 from flowradar.engine import InputOptions
 from flowradar.errors import FlowradarError
 from flowradar.evaluation.comparison import Evaluation
-from flowradar.evaluation.results import named_input
+from flowradar.evaluation.studies.inputs import FileStates, absolute_input
 from flowradar.evaluation.studies.manifest import Case
 from flowradar.evaluation.studies.summary import VERSION, Entry, summarise
 from flowradar.evaluation.studies.tasks import UNFINISHED, Job, MakeObservers, Runs, run_job, score_runs
@@ -45,7 +45,8 @@ class Study:
         say: Callable[[str], None] = print,
     ) -> tuple[list[Entry], dict[str, Any]]:
         self._check_folder(force)
-        by_case = [{variant.name: self._job(variant, case) for variant in self.variants} for case in self.cases]
+        states = FileStates(self.folder)
+        by_case = [self._jobs(case, states) for case in self.cases]
         distinct = {job.folder: job for of_case in by_case for job in of_case.values()}
         with closing(open_workers(jobs, scheduler, len(distinct), say)) as workers:
             self._prepare_folder(list(distinct), force)
@@ -88,15 +89,17 @@ class Study:
             (self.folder / name).unlink(missing_ok=True)
         _write(self.folder / PLAN, json.dumps(self._plan(), indent=2) + "\n")
 
-    def _job(self, variant: Variant, case: Case) -> Job:
+    def _jobs(self, case: Case, states: FileStates) -> dict[str, Job]:
+        """A run's folder is named for all that decides its results, so one that exists need not be made again."""
         config = case.config or self.options.config
         options = replace(self.options, config=config and config.resolve(), board=case.board or self.options.board)
-        source = _source(case.input)
-        state = (source, _state_of(Path(source), options.config), options.board, dict(options.radar), self.seconds)
-        folder = f"{_slug(variant.name)}-{variant.digest}", f"{_slug(case.name)}-{digest_of(*state)}"
-        return Job(
-            variant, source, options, self.seconds, self.folder.resolve().joinpath(RUNS, *folder), self.observers
-        )
+        source = absolute_input(case.input)
+        state = (source, states.of(Path(source), options.config), options.board, dict(options.radar), self.seconds)
+        name, jobs = f"{_slug(case.name)}-{digest_of(*state)}", {}
+        for variant in self.variants:
+            folder = self.folder.resolve() / RUNS / f"{_slug(variant.title)}-{variant.digest}" / name
+            jobs[variant.name] = Job(variant, source, options, self.seconds, folder, self.observers)
+        return jobs
 
     def _run_jobs(self, jobs: list[Job], workers: Workers, say: Callable[[str], None]) -> dict[Path, str]:
         left = [job for job in jobs if not job.folder.is_dir()]
@@ -129,36 +132,6 @@ class Study:
                 outcome = [Entry(graph, self.cases[index], "", "unscored", outcome.reason) for graph in by_case[index]]
             entries |= {(entry.graph, index): entry for entry in outcome}
         return [entries[variant.name, index] for variant in self.variants for index in range(len(self.cases))]
-
-
-def _source(name: str) -> str:
-    """An absolute path, for workers elsewhere. A folder stands for the input that its truth.json names."""
-    path = Path(name)
-    try:
-        if (path / "truth.json").is_file():
-            path = named_input(path / "truth.json") or path
-        return str(path.resolve()) if path.exists() else name
-    except (FlowradarError, OSError, ValueError):  # The run will say what is wrong.
-        return name
-
-
-def _state_of(path: Path, config: Path | None) -> list[tuple[str, int, int]]:
-    """The size and time of a recording and of the files that may describe it."""
-    try:
-        if path.is_dir():
-            files = [file for pattern in ("*", "*/*") for file in path.glob(pattern)]
-        elif path.is_file():
-            stem = (
-                re.sub(r"_\d+$", "_", path.stem) if path.suffix == ".bin" else f"{path.stem}."
-            )  # Parts of one capture.
-            beside = (file for file in path.parent.iterdir() if file.name.startswith(stem) or file.suffix == ".cfg")
-            files = [path, path.parent / "radar.json", *beside]
-        else:
-            files = []
-        states = {str(file): file.stat() for file in (*files, config) if file and file.is_file()}
-    except (OSError, ValueError):
-        return []
-    return [(name, state.st_size, state.st_mtime_ns) for name, state in sorted(states.items())]
 
 
 def _slug(name: str) -> str:

@@ -27,6 +27,11 @@ class Variant:
     digest: str
     """Changes with whatever changes the results: the graph as resolved, the user's blocks, our version."""
 
+    @property
+    def title(self) -> str:
+        """Unlike the name, the same whatever it is compared with."""
+        return " ".join([self.graph.stem, *(f"{key}={_spelled(value)}" for key, value in self.settings.items())])
+
     def recipe(self) -> Recipe:
         return Recipe.load(self.graph, self.settings, self.blocks)
 
