@@ -138,7 +138,7 @@ class LiveRecording(Recording):
         flags = batch["valid"] | (not self._driver.has_signal)
         if self.spec is not self._driver.spec:
             batch = average_loops(batch)
-        estimates: list[Estimate] = self._driver.estimates
+        estimates = [row for row in self._driver.estimates if round(row[0] * rate_hz) < (self._stop_frame or np.inf)]
         self._driver.estimates = []
         self._estimates.extend([value for row in estimates for value in row])
         if self._saver is None:

@@ -6,6 +6,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -137,6 +138,8 @@ class SerialDriver(Driver):
         return [(heard.pieces[-1][0], self._decoder.feed(heard.data))] if heard.pieces else []
 
     def _batches(self, samples: list[Sample], arrival_s: float) -> Iterator[Batch]:
+        if self.has_signal and not self.timeline.position:  # A stream is joined in the middle of a line or a packet.
+            samples = list(dropwhile(lambda sample: sample.data is None, samples))
         numbered = [each for sample in samples for each in self._counter.add(sample.count, sample)]
         if not numbered:
             return

@@ -83,7 +83,7 @@ def find_decoder(port: serial.Serial, bauds: Sequence[int], source: Source, wait
 
 def _nothing_known(name: str, data: bytes, bauds: Sequence[int], wait_s: float, is_gone: bool) -> str:
     if b":/>" in data:
-        return f"{name} is a TI board's command port. The ports are swapped: name the data port, and this as --command-port"
+        return f"{name} is a TI board's command port, so the ports are swapped. Name it with --command-port"
     if data:
         return (
             f"{name} sent {len(data)} bytes of no known protocol, beginning {data[:24]!r}, at "
@@ -92,8 +92,8 @@ def _nothing_known(name: str, data: bytes, bauds: Sequence[int], wait_s: float, 
     if is_gone:
         return f"{name} went away before it sent anything. Check its USB cable"
     return (
-        f"{name} is silent: nothing came in {wait_s:g} s. Check the device's power and wiring. A TI board must be started, "
-        "with --config and --command-port, and its two ports may be swapped (`flowradar doctor` shows which is which)"
+        f"{name} is silent: nothing came in {wait_s:g} s. Check the device's power and wiring. A TI board must be "
+        "started, with --config and --command-port, and its two ports may be swapped: see `flowradar doctor`"
     )
 
 

@@ -201,7 +201,7 @@ def test_a_configuration_that_the_board_does_not_run_is_refused(cli, caplog, tmp
 
     wrong = cfg_for(open_scene({**SCENE, "radar": {"samples_per_chirp": 96}}).spec)
     code, err = listen(cli, caplog, tmp_path, send, 1, wrong)
-    assert code == 1 and "does not fit" in err and "128 samples a chirp" in err
+    assert code == 1 and "does not fit" in err and "a configured frame has 3,072 bytes" in err, err
 
 
 def test_lost_reordered_and_repeated_packets_leave_the_rest_exact_and_the_gaps_listed(cli, tmp_path):

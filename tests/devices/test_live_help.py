@@ -139,7 +139,7 @@ def test_emulate_prints_a_command_that_works(cli, tmp_path):
         (["scene:one-person", "--lose", "5"], "0.01 for 1%"),
         (["scene:one-person", "--stall", "soon"], "such as 20:5"),
         (["scene:one-person", "--speed", "0"], "above 0"),
-        (["scene:one-person", "--config", "iwr6843"], "Did you mean 'iwr6843"),
+        (["scene:one-person", "--config", "iwr6843-isk"], "Did you mean 'iwr6843isk'"),
         (["udp://127.0.0.1:1"], "not a device"),
     ],
 )

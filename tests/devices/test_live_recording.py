@@ -110,7 +110,7 @@ def test_a_reduced_stream_is_the_mean_of_the_whole_chirps(cli, tmp_path):
         ("adcbufCfg -1 0 1 1 1", "adcbufCfg 0 1 0 1"),
         ("adcCfg 2 1", "adcCfg 0 1"),
         ("lvdsStreamCfg -1 0 1 0", "lvdsStreamCfg -1 0 0 0"),
-        ("lvdsStreamCfg -1 0 1 0", "lvdsStreamCfg -1 1 4 1"),
+        ("lvdsStreamCfg -1 0 1 0", "lvdsStreamCfg -1 1 1 1"),
     ],
 )
 def test_other_layouts_and_streaming_switched_off_give_the_same_samples(tmp_path, old, new):

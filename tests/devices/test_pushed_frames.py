@@ -49,13 +49,13 @@ def test_a_wrapped_phase_is_unwrapped_though_the_first_frames_do_not_show_it():
 
 
 def test_raw_chirps_from_an_sdk_find_their_person():
-    ranges_m = 1.0 + 0.002 * np.sin(2 * np.pi * 0.25 * TIME_S[:400])
+    ranges_m = 0.6 + 0.002 * np.sin(2 * np.pi * 0.25 * TIME_S[:400])
     sweep_hz = 58e9 + 80e12 * np.arange(64) / 1e6
     frames = 0.5 + 0.1 * np.cos(4 * np.pi * ranges_m[:, None, None, None] * sweep_hz / 299_792_458) * np.ones((3, 2, 1))
     radar = {"signal": "adc", "frame_rate_hz": 20, "axes": ["time", "antenna", "chirp", "sample"]}
     radar |= {"start_frequency_hz": 58e9, "slope_hz_per_s": 80e12, "sample_rate_hz": 1e6}
     last = pushed(flowradar.load("single-subject").feed(radar=radar), np.split(frames, 40))["rates"].to_pylist()[-1]
-    assert last["range_m"] == pytest.approx(1, abs=0.04) and last["breathing_bpm"] == pytest.approx(15, abs=0.5)
+    assert last["range_m"] == pytest.approx(0.6, abs=0.04) and last["breathing_bpm"] == pytest.approx(15, abs=0.5)
 
 
 def test_frames_that_do_not_fit_are_refused():
@@ -63,7 +63,7 @@ def test_frames_that_do_not_fit_are_refused():
     with pytest.raises(FlowradarError, match="frame_rate_hz"):
         pipeline.feed(radar={"signal": "iq"}).push(np.ones(4, complex))
     feed = pipeline.feed(radar=RADAR)
-    feed.push(np.ones((4, 2), complex))
+    feed.push(np.exp(1j * PHASE[:8]).reshape(4, 2))
     for frames in (np.ones(2, complex), np.ones((4, 2))):
         with pytest.raises(FlowradarError, match=r"frame\[None\]"):
             feed.push(frames)

@@ -132,11 +132,11 @@ def test_a_module_that_sends_only_rates_has_them_shown_and_kept(cli, tmp_path):
 
 
 def test_the_rate_of_bare_lines_is_measured(caplog, monkeypatch):
-    lines = [b"12,9\r\nboot: ok\r\n", *(f"{2000 + n % 50}, {1900 - n % 70}\r\n".encode() for n in range(220))]
+    lines = [b"ready\r\n", *(f"{2000 + 3 * n},{1900 - n}\r\n".encode() for n in range(220))]
     with port_that_sends(caplog, lines, pause_s=0.02) as port:
         chunk, recording = all_frames(open_device(f"serial:{port}?seconds=3"))
     assert recording.spec.frame_rate_hz == pytest.approx(50, rel=0.03) and "as measured" in recording.guesses[0]
-    assert chunk["data"][10, 0] - chunk["data"][9, 0] == 1 - 1j
+    assert chunk["data"][10, 0] - chunk["data"][9, 0] == 3 - 1j
 
 
 def test_lost_packets_of_a_ti_demo_are_gaps_by_its_frame_numbers(tmp_path):
