@@ -28,7 +28,11 @@ class LineDecoder(Decoder):
         super().__init__(first, source)
         self._rest, self._count, self._stamp = b"", -1, np.nan
         lines = [line.decode(errors="replace") for line in first.splitlines()[:-1]]
-        self._table = Table(source.name, find_layout(lines[-400:], source.name))
+        layout = find_layout(lines[-400:], source.name)
+        if not layout.separator and "," in lines[-1]:
+            # One word of a boot message is no header, and a microcontroller prints no decimal commas.
+            layout = find_layout([line.replace(",", ", ") for line in lines[len(lines) // 2 :]], source.name)
+        self._table = Table(source.name, layout)
         self._rows = self._table.parse(lines)
         source.described = described = source.described.replace(signal=source.described.signal or "iq")
         whole = Series(self._rows.shape[1:], self._rows.dtype, None, lambda: iter([(None, self._rows)]))
