@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from rooms import LEFT, LOCATE, RIGHT, assert_places, found, room, shaken
 
+import flowradar
 from flowradar.papers.trials import run_scene
 from flowradar_blocks.locating._tracks import Tracks
 
@@ -70,3 +71,17 @@ def test_a_newcomer_must_be_confirmed_and_a_miss_is_forgiven():
     tracks = Tracks(missed_looks=1, confirm_looks=2)
     looks = [(0,), (), (0,), (1,), (), (2,), (), (), (2,), (2,)]
     assert [list(ids(tracks, *look)) for look in looks] == [[], [], [], [1], [1], [1], [1], [], [], [2]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_person_is_found_behind_a_near_one(seed):
+    near, far = {**LEFT, "range_m": 0.8}, {**RIGHT, "range_m": 3}
+    assert_places(found(room(people=[near, far], seed=seed)), [near, far], metres=0.2, degrees=6)
+
+
+@pytest.mark.parametrize("use", ["fft_map", "capon_map"])
+@pytest.mark.filterwarnings("ignore")
+def test_one_real_person_is_one_despite_the_rooms_echoes_and_uncalibrated_antennas(shared, use):
+    pipeline = flowradar.load(LOCATE, {"map.use": use, "map.every_s": 5})
+    found_m = pipeline.run(shared / "recordings/ti-iwr6843/adc_data.bin", taps=["life"])["tap:life"]["range_m"]
+    assert found_m.to_pylist() == pytest.approx([0.7] * 4, abs=0.1)

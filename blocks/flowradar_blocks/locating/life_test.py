@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -18,33 +19,19 @@ from flowradar_blocks.locating._looks import (
     places_of,
     without_still,
 )
+from flowradar_blocks.locating._motion import phase_swing_rad, speed_likeness, steadiness, unexplained
 from flowradar_blocks.locating._spectra import covariances
 
 MIN_SNR = 4.0
 """Under 6 dB, noise alone turns a phase as far as a breath does."""
-FAINTEST_PART = 0.03
-"""Parts of a body's echo that are weaker than this may be a neighbour leaking in, so they explain nothing."""
 MIN_OWN_SHARE = 0.05
 """Two people who happen to breathe in step still differ by more than this, since their depths differ."""
+TWIN_OWN_SHARE, TWIN_LIKENESS = 0.3, 0.9
+"""Uncalibrated antennas split a body into lobes that show different parts of it, but move as one."""
+FAINT, MIN_STEADINESS = 0.03, 2 / 3
+"""A room rings with a near person's motion, 15 dB down and more. What is that faint must move as one surface."""
 CHANCE_SHARE = 0.1
 """About this much of any motion fits other people's by chance, which thickens a machine's arc as noise would."""
-
-
-def phase_swing_rad(samples: np.ndarray, noise: float) -> float:
-    """The standard deviation of the phase of whatever moves in a cell.
-
-    Strong clutter in the same cell squeezes the phase about the origin, so the bend of the arc counts too: a swing
-    of σ makes the arc σ/√8 times as thick as it is long.
-    """
-    thickness, length = np.linalg.eigvalsh(np.cov(samples.real, samples.imag))
-    bend = np.sqrt(8 * max(thickness - noise, 0) / length) if length > 0 else 0.0
-    return float(max(np.unwrap(np.angle(samples)).std(), bend))
-
-
-def unexplained(motion: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """What is left of a signal after a ridge fit by the columns of `known`, whose strongest have unit length."""
-    gram = known.conj().T @ known + FAINTEST_PART * np.eye(known.shape[1])
-    return motion - known @ np.linalg.solve(gram, known.conj().T @ motion)
 
 
 @dataclass
@@ -67,6 +54,14 @@ class _Cell:
         beams /= beams.shape[1]
         parts = (beams[1:] @ moving).reshape(len(moving), -1)
         return _Cell(range_m, angle_deg, look.profiles[:, :, centre] @ beams[0], parts / _longest(parts))
+
+    @cached_property
+    def motion(self) -> np.ndarray:
+        return without_still(self.samples)
+
+    @cached_property
+    def power(self) -> float:
+        return float(self.samples.var())
 
     def is_part_of(self, other: "_Cell") -> bool:
         across_m = np.radians(abs(self.angle_deg - other.angle_deg)) * min(self.range_m, other.range_m)
@@ -126,22 +121,31 @@ class LifeTest(Block):
 
     def _alive(self, places: list[tuple[float, float]], look: Stretch, spec: Spec) -> list[tuple[float, float]]:
         noise = noise_power(look.profiles) / look.profiles.shape[1]
-        min_swing_rad = self.min_motion_mm / (spec.radar.mm_per_rad or 1)
         cells = [_Cell.at(range_m, angle_deg, look, spec) for range_m, angle_deg in places]
         people: list[_Cell] = []
-        weakest = 0.0
-        for cell in sorted(cells, key=lambda cell: -cell.samples.var()):
-            if any(cell.is_part_of(person) for person in people):
-                continue
-            motion, scatter = without_still(cell.samples), noise
+        for cell in sorted(cells, key=lambda cell: -cell.power):
+            own, scatter = cell.motion, noise
             if people:
-                known = np.hstack([person.copies_at(cell.range_m, spec) for person in people])
-                motion = unexplained(motion, known)
-                scatter += CHANCE_SHARE * motion.var()
-            power = motion.var()
-            is_strong = power > max(MIN_SNR * noise, MIN_OWN_SHARE * cell.samples.var())
-            is_strong &= power * cell.range_m**4 >= weakest
-            if is_strong and phase_swing_rad(motion + cell.samples.mean(), scatter) >= min_swing_rad:
+                own = unexplained(own, np.hstack([person.copies_at(cell.range_m, spec) for person in people]))
+                scatter += CHANCE_SHARE * own.var()
+            if own.var() <= MIN_SNR * noise or (people and self._is_echo(cell, own.var(), people, spec.rate_hz)):
+                continue
+            swing_mm = phase_swing_rad(own + cell.samples.mean(), scatter) * (spec.radar.mm_per_rad or 1)
+            if swing_mm >= self.min_motion_mm:
                 people.append(cell)
-                weakest = max(weakest, cell.samples.var() * cell.range_m**4 / 10 ** (self.dynamic_range_db / 10))
         return [(person.range_m, person.angle_deg) for person in people]
+
+    def _is_echo(self, cell: _Cell, own_power: float, people: list[_Cell], rate_hz: float) -> bool:
+        """Whether a cell is only another sight of the people found so far, the strongest first."""
+        brightest = max(person.power * person.range_m**4 for person in people)
+        beside = [person for person in people if abs(person.range_m - cell.range_m) < TORSO_M]
+        return (
+            any(cell.is_part_of(person) for person in people)
+            or own_power < MIN_OWN_SHARE * cell.power
+            or own_power * cell.range_m**4 < brightest / 10 ** (self.dynamic_range_db / 10)
+            or (cell.power < FAINT * people[0].power and steadiness(cell.motion, rate_hz) < MIN_STEADINESS)
+            or (
+                own_power < TWIN_OWN_SHARE * cell.power
+                and any(speed_likeness(cell.motion, person.motion, rate_hz) > TWIN_LIKENESS for person in beside)
+            )
+        )
