@@ -8,22 +8,41 @@ from pydantic import Field
 
 from flowradar.engine import Axis, Chunks, Context, Outputs, Port, Row, Slider, Spec, Specs, window_spec
 from flowradar_blocks._history import History
-from flowradar_blocks.locating._beams import Aperture, adaptive_weights
+from flowradar_blocks.locating._beams import Aperture
 from flowradar_blocks.locating._looks import nearest_bin
 from flowradar_blocks.locating._spectra import covariances
 
 REACH_M = 0.16
 """A chest's echoes lie within this of its strongest."""
+OWN_SECTOR = 0.3
+"""Directions that a plain beam passes with more than this share of their power may be the person's own."""
+
+
+def sparing_weights(covariance: np.ndarray, directions: np.ndarray, vector: np.ndarray, loading: float) -> np.ndarray:
+    """Weights (antenna) that pass `vector` and turn away from what comes from the other `directions` (., antenna).
+
+    Minimum-variance weights from the covariance itself would play one part of a chest off against another: breathing
+    survives that, but the heartbeat drowns in noise. So the covariance is rebuilt without the person's own sector.
+    """
+    size = len(vector)
+    identity = np.eye(size)
+    covariance = covariance * (size / (np.trace(covariance).real + 1e-30))
+    others = directions[np.abs(directions @ vector.conj()) ** 2 < OWN_SECTOR * size**2]
+    powers = 1 / ((others.conj() @ np.linalg.inv(covariance + 0.01 * identity)) * others).sum(axis=1).real
+    interference = (others.T * powers) @ others.conj() * (size / len(directions))
+    weights = np.linalg.solve(interference + loading * identity, vector)
+    return weights / (vector.conj() @ weights).real
 
 
 def focused(profiles: np.ndarray, aperture: Aperture, angle_deg: float, centre: int, loading: float) -> np.ndarray:
     """(time, cell) from the profiles (time, antenna, cell) around a person, the liveliest cell first."""
-    by_cell = np.ascontiguousarray(profiles.transpose(2, 0, 1))
+    cells = profiles[:, 0].T
     if aperture.size > 1:
         covariance = covariances(profiles - profiles.mean(axis=0))
         vector = aperture.vector(aperture.index_of(angle_deg), covariance[centre])
-        by_cell = by_cell @ adaptive_weights(covariance, vector[None], loading).conj().astype(np.complex64)
-    cells = by_cell[:, :, 0]
+        directions = aperture.vectors.reshape(-1, aperture.size) if aperture.has_angles else vector[None]
+        weights = sparing_weights(covariance.sum(axis=0), directions, vector, loading)
+        cells = np.ascontiguousarray(profiles.transpose(2, 0, 1)) @ weights.conj().astype(np.complex64)
     return cells[np.argsort(-cells.var(axis=1), kind="stable")].T
 
 
@@ -50,8 +69,8 @@ class FocusCells(History):
 
     cells: int = Field(5, ge=1, le=32)
     """The most range cells to keep."""
-    loading: float = Field(0.03, gt=0)
-    """Diagonal loading, as a share of an antenna's power. More is safer with a poorly calibrated array."""
+    loading: float = Field(0.005, gt=0)
+    """Diagonal loading, as a share of an antenna's power. More makes the nulls shallower and the noise less."""
 
     def _reach(self, spec: Spec) -> int:
         ranges = spec.axis("range")
