@@ -21,10 +21,11 @@ GRID_HZ = 40.0
 """Beats are looked for on this grid whatever the frame rate, and then timed between its points."""
 PHASE_EDGES_HZ = (0.55, 2.0, 4.5, 10.0, np.inf)
 """Breathing disturbs the low bands and fades the high ones, at different moments: each gets its own weights."""
-BURST_LOW_HZ, BURST_TOP_HZ, BURST_WIDTH = 0.7, 10.0, 1.0
+BURST_LOW_HZ, BURST_TOP_HZ, BURST_WIDTH = 0.7, 10.0, 1.3
 FLOOR_WIDTH = 0.6
 """The noise floor at a frequency is taken over this share of it on either side: wider than any line of the heart."""
 LOUDNESS_S, LOUDNESS_FLOOR = 1.7, 0.25
+FADE = 1
 SLOWEST_HEART_HZ = 0.55
 BREATH_RAD = 0.5
 """A swing of the phase that breathing reaches at millimetre waves and the pulse does not."""
@@ -106,6 +107,8 @@ def gather_evidence(phase: np.ndarray, bursts: np.ndarray, rate_hz: float) -> Ev
     weights = np.sqrt((1 + LOUDNESS_FLOOR) / (loudness / usual + LOUDNESS_FLOOR))
     bands *= weights
     bands *= np.sqrt(variances / ((bands**2).mean(axis=1) + TINY))[:, None]
+    top = (traces == 0).sum()
+    weights[top:] *= np.minimum(1.2, weights[top - 2 : top].mean(axis=0)) ** FADE
     return Evidence(
         bands.astype(np.float32),
         weights.astype(np.float32),

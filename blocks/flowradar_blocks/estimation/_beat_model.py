@@ -17,16 +17,17 @@ REACH = round(0.6 * GRID_HZ)
 LAGS = np.arange(-REACH, REACH + 1)
 FOLDS = 5
 """Each fifth of the window is matched with the shape of the other four, so that noise cannot vouch for itself."""
-TRUST = 0.7
+TRUST = 0.85
 """The bands overlap and their noise is not Gaussian, so log-likelihoods are discounted."""
 ODD_BEAT_SHARE = 0.05
 """Of beats, which look like nothing: premature, or hidden by a twitch."""
-SHRINK, LEAST_GAIN = 0.6, 0.2
-LEAST_ENERGY = 1.5
+SHRINK, LEAST_GAIN = 0.4, 0.2
+LEAST_ENERGY = 0.9
 """Of one beat over the noise density. Without a floor, a faint shape and vague times fade each other to nothing."""
-LEAST_SPREAD, MOST_SPREAD = 0.035, 0.09
+LEAST_SPREAD, MOST_SPREAD = 0.04, 0.09
 """The scale of the intervals' variation, as a share of the interval."""
 TAIL_DEGREES = 3.0
+IRREGULAR_SHORTEST, IRREGULAR_SCALE, IRREGULAR_LONGEST = 0.4, 1.0, 3.0
 MAX_EXPONENT = 500.0
 
 
@@ -144,6 +145,13 @@ class Matcher:
         middle = weights @ logs / weights.sum()
         rhythm.period = min(max(float(np.exp(middle)), self._periods[0]), self._periods[1])
         rhythm.spread = min(max(float(np.sqrt(weights @ (logs - middle) ** 2)), LEAST_SPREAD), MOST_SPREAD)
+
+
+def irregular_odds(rhythm: Rhythm) -> float:
+    """The log odds of the same shape coming at random times, as fades and twitches do."""
+    intervals = np.arange(int(IRREGULAR_LONGEST * rhythm.period)) / rhythm.period
+    prior = np.exp(-intervals / IRREGULAR_SCALE) * (intervals >= IRREGULAR_SHORTEST)
+    return place_beats(rhythm.match, prior / prior.sum(), rhythm.period)[1]
 
 
 def count_deviation(rhythm: Rhythm, first: int) -> float:

@@ -8,7 +8,15 @@ import numpy as np
 
 from flowradar_blocks._pulse import smooth
 from flowradar_blocks.estimation._beat_evidence import GRID_HZ, Evidence
-from flowradar_blocks.estimation._beat_model import LAGS, Matcher, Rhythm, beat_times, count_deviation, sharpened
+from flowradar_blocks.estimation._beat_model import (
+    LAGS,
+    Matcher,
+    Rhythm,
+    beat_times,
+    count_deviation,
+    irregular_odds,
+    sharpened,
+)
 
 KEPT, CHALLENGERS, FIRST_CHALLENGERS = 3, 2, 6
 ROUNDS = 2
@@ -18,6 +26,7 @@ OCTAVE_POWER = 0.3
 """Every other beat of a steady heart explains nearly as much as every beat; a doubled rate explains half at most."""
 BREATH_DISCOUNTS = (1.0, 0.9, 0.6, 0.3)
 """What a rhythm loses by keeping step with the breath at 1, 2, 3 or 4 beats each. Hearts do at times keep 3 or 4."""
+SHAPE_DISCOUNT = 0.9
 TOLERANCE_BPM = 3.0
 CONFIDENCE_WEIGHTS = np.array([-3.3, 0.6, 1.2, 0.0, -1.0, 0.3])
 
@@ -53,7 +62,8 @@ def merit(rhythm: Rhythm, breath: np.ndarray) -> float:
     if 1 <= harmonic <= len(BREATH_DISCOUNTS):
         locking = abs(rhythm.beats @ (np.abs(breath) * np.exp(1j * harmonic * np.angle(breath)))) / count
         discount = BREATH_DISCOUNTS[harmonic - 1] * min(1, locking / 0.8) ** 2
-    return float(rhythm.log_odds * (1 - discount) * (rhythm.period / GRID_HZ / 0.8) ** -OCTAVE_POWER)
+    rhythmic = rhythm.log_odds - SHAPE_DISCOUNT * max(0, irregular_odds(rhythm))
+    return float(min(rhythmic, rhythmic * (1 - discount)) * (rhythm.period / GRID_HZ / 0.8) ** -OCTAVE_POWER)
 
 
 def repeating_lags(bands: np.ndarray, shortest: float, longest: float) -> list[float]:
