@@ -19,7 +19,7 @@ NEAR_RADAR = {"samples_per_chirp": 32, "sample_rate_hz": 1.25e6, "snr_db": 34}
 """The scene's sweep, sampled an eighth as often: the same bins and the same SNR in each, out to 6 m in place of 50."""
 RESTING_BPM = {"breathing_bpm": (10, 22), "heart_bpm": (55, 100)}
 SEPARATIONS_DEG = (10, 15, 20, 30, 40, 60)
-COMPARED = (GRAPH, BASELINE, "capon-subarrays", SWAPPED, "multi-subject", "auto")
+COMPARED = (GRAPH, BASELINE, "capon-subarrays", SWAPPED, "multi-subject")
 
 
 class Seating(NamedTuple):
@@ -163,7 +163,7 @@ PAPER = Paper(
         ),
         Experiment(
             "separation",
-            "Two people at 1.6 m, 10° to 60° apart, through each graph that gives several heart rates",
+            "Two people at 1.6 m, 10° to 60° apart, through the graphs of Xu et al. and Ahmad et al.",
             measure_separation,
             tuple(Claim(graph, f"Heart, mean over the angles, {graph}", "", ".0%") for graph in COMPARED),
             plot_separation,
