@@ -15,7 +15,7 @@ Batch = dict[str, np.ndarray]
 Item = TypeVar("Item")
 
 MAX_HOLE_S = 3600.0
-_MAX_LOST_BYTES, _MAX_LOST_PER_FOUND = 2**30, 20
+_MAX_LOST_BYTES, _MAX_LOST_PER_FOUND = 2**28, 20
 _DAY_S = 86400.0
 
 
@@ -105,9 +105,23 @@ def numbers_by_arrival(times_s: np.ndarray, period_s: float) -> np.ndarray:
     return np.arange(len(times_s)) + np.cumsum(lost).astype(np.int64)
 
 
+def burst_gap(stamps: np.ndarray) -> float:
+    """If rows were stamped as they came out of a buffer, several at once: a step that parts two bursts. Else 0."""
+    steps = np.sort(np.diff(stamps[np.isfinite(stamps)]))
+    steps = steps[steps > 0]
+    usual = steps[: max(1, int(0.99 * len(steps)))].mean() if len(steps) else 0.0
+    return float(usual / 2) if len(steps) > 20 and np.median(steps) < usual / 5 else 0.0
+
+
+def _by_burst(stamps: np.ndarray, gap: float) -> np.ndarray:
+    """Each row with the stamp of its burst's first."""
+    starts = np.abs(np.diff(stamps, prepend=-np.inf)) > gap
+    return stamps[starts][np.cumsum(starts) - 1] if gap else stamps
+
+
 def stamp_period(stamps: np.ndarray) -> float | None:
     """The usual time from one row to the next, leaving out holes. Rows may share a stamp."""
-    stamps = stamps[np.isfinite(stamps)]
+    stamps = _by_burst(stamps[np.isfinite(stamps)], burst_gap(stamps))
     firsts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
     steps, rows = np.diff(stamps[firsts]), np.diff(firsts)
     if len(steps) > 2 and np.median(rows) > 1:  # A coarse clock was already partway through its first tick.
@@ -115,21 +129,20 @@ def stamp_period(stamps: np.ndarray) -> float | None:
     if 2 * np.count_nonzero(steps > 0) <= len(steps):
         return None
     steps, rows = steps[steps > 0], rows[steps > 0]
-    usual = float(np.median(steps / rows))
-    steady = np.abs(steps / rows - usual) < 0.01 * usual
-    # Rows that come in bursts have a tiny usual step, so a hole is judged against the steps that fill the time.
-    typical = max(usual, float(np.sort(steps / rows)[: max(1, int(0.99 * len(steps)))].mean()))
-    is_even = steady.mean() > 0.7 and usual > 0.6 * typical and np.quantile(steps / rows, 0.1) > 0.99 * usual
-    is_even = is_even and np.mean(np.abs(steps / rows / usual - np.round(steps / rows / usual)) < 0.01) > 0.98
-    kept = steady if is_even else steps / rows < (4 if typical < 2 * usual else 200) * typical
+    ratios = steps / rows / np.median(steps / rows)
+    # On an even clock that skips frames, only the single steps count.
+    is_even = np.mean(np.abs(ratios - np.maximum(1, np.round(ratios))) < 0.01) > 0.9
+    kept = np.abs(ratios - 1) < 0.01 if is_even and np.isclose(ratios, 1, atol=0.01).any() else ratios < 6
     return float(steps[kept].sum() / rows[kept].sum())
 
 
 class Resampler:
     """Draws stamped rows onto an even clock. Rows that share a stamp are spread out; long holes are left out."""
 
-    def __init__(self, rate_hz: float, name: str, is_time_of_day: bool = False, interpolates: bool = True) -> None:
-        self._period_s, self._name = 1 / rate_hz, name
+    def __init__(
+        self, rate_hz: float, name: str, is_time_of_day: bool = False, burst_gap_s: float = 0, interpolates: bool = True
+    ) -> None:
+        self._period_s, self._name, self._burst_gap_s = 1 / rate_hz, name, burst_gap_s
         self._is_time_of_day, self._interpolates = is_time_of_day, interpolates
         self._hole_s = max(3.5 * self._period_s, 0.1)
         self._origin_s: float | None = None
@@ -180,7 +193,7 @@ class Resampler:
             order = np.argsort(stamps, kind="stable")
             stamps, rows = stamps[order], rows[order]
         self.dropped += count - len(stamps)
-        return stamps, rows
+        return _by_burst(stamps, self._burst_gap_s), rows
 
     def _spread(self, stamps: np.ndarray, following: float) -> np.ndarray:
         firsts = np.flatnonzero(np.diff(stamps, prepend=-np.inf))

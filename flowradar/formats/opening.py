@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pkgutil
 import re
+from contextlib import ExitStack
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -15,7 +16,7 @@ from flowradar.errors import FlowradarError, suggest
 from flowradar.formats import configuration, readers
 from flowradar.formats.arrays.signals import KEYS as ARRAY_KEYS
 from flowradar.formats.arrays.signals import open_samples
-from flowradar.formats.arrays.stored import in_memory
+from flowradar.formats.arrays.stored import by_field, in_memory
 from flowradar.formats.source import Format, Source
 
 _DATA_SUFFIXES = re.compile(r"\.(bin|dat|raw|npy|npz|mat|h5|hdf5|csv|tsv|txt|log|wav|parquet|pcap(ng)?|arrows?)", re.I)
@@ -30,10 +31,17 @@ def known_formats() -> dict[str, Format]:
 
 def open_path(path: Path, options: InputOptions | None) -> Recording:
     try:
-        source = Source(recording_in(path) if path.is_dir() else path, options or InputOptions())
+        files = recording_in(path) if path.is_dir() else [path]
+        source = Source(files[0], options or InputOptions())
         format = _format_of(source)
         _check_keys(source, format.name, format.keys)
-        return _with_notes(format.open(source), source)
+        with ExitStack() as on_failure:
+            on_failure.push(source.open_files)
+            recording = on_failure.enter_context(format.open(source))
+            if len(files) > len(recording.details.get("parts", files[:1])):
+                raise FlowradarError(_not_one(path, files))
+            on_failure.pop_all()
+        return _with_notes(recording, source)
     except OSError as error:
         raise FlowradarError(f"cannot read {error.filename or path}: {error.strerror or error}.") from None
 
@@ -41,7 +49,7 @@ def open_path(path: Path, options: InputOptions | None) -> Recording:
 def open_array(array: np.ndarray, options: InputOptions | None) -> Recording:
     source = Source(None, options or InputOptions())
     _check_keys(source, "array", ARRAY_KEYS)
-    return _with_notes(open_samples("array", source, {"array": in_memory(np.asarray(array))}), source)
+    return _with_notes(open_samples("array", source, by_field("array", in_memory(np.asarray(array)))), source)
 
 
 def _format_of(source: Source) -> Format:
@@ -72,21 +80,24 @@ def _with_notes(recording: Recording, source: Source) -> Recording:
     return recording
 
 
-def recording_in(folder: Path) -> Path:
-    """The one recording in a folder: for one in parts, its first file."""
+def recording_in(folder: Path) -> list[Path]:
+    """The one recording in a folder, or files that differ only in a number and so may be its parts."""
     files = sorted(path for path in folder.iterdir() if path.is_file())
-    sensors = sorted(folder.glob("*/radar.npy"))
     ours = [path for path in files if re.fullmatch(r"recording(-\d+)?\.arrows", path.name)]
-    found = ours[:1] or sensors
+    found = ours[:1] or sorted(folder.glob("*/radar.npy"))
     if not found:
         data = [path for path in files if _DATA_SUFFIXES.fullmatch(path.suffix) and not _BYSTANDERS.search(path.name)]
-        data = [path for path in data if not configuration.kind_of(path)]
+        data = [path for path in data if not configuration.kind_of_neighbour(path, path.name)]
         # Beside a binary recording, text files are notes and references.
-        binary = [path for path in data if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".log")]
-        firsts = {re.sub(r"(_\d+)+\.(bin|dat)$", "", path.name): path for path in reversed(binary or data)}
-        found = sorted(firsts.values())
+        found = [path for path in data if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".log")] or data
+        if len({re.sub(r"(_\d+)+\.(bin|dat)$", "", path.name) for path in found}) == 1:
+            return found
     if len(found) != 1:
-        names = ", ".join(str(path.relative_to(folder)) for path in found[:6])
-        what = f"several recordings: {names}. Name one" if found else "no recording. Name the file itself"
-        raise FlowradarError(f"the folder {folder} holds {what}.")
-    return found[0]
+        raise FlowradarError(_not_one(folder, found))
+    return found
+
+
+def _not_one(folder: Path, found: list[Path]) -> str:
+    names = ", ".join(str(path.relative_to(folder)) for path in found[:6])
+    what = f"several recordings: {names}. Name one" if found else "no recording. Name the file itself"
+    return f"the folder {folder} holds {what}."

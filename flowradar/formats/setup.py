@@ -19,6 +19,8 @@ class Setup:
     frame_rate_hz: float
     adc_bits: int = 16
     knows_iq_order: bool = False
+    is_in_bursts: bool = False
+    """Whether the chirps of a frame are known to take under half of its period."""
     frames_configured: int = 0
     """0 for an endless run."""
     words_before: int = 0

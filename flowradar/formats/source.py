@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +24,8 @@ class Source:
         self.overrides = checked(options.radar, "--radar")
         self.warnings: list[str] = []
         self.files_used: list[Path] = []
+        self.open_files = ExitStack()
+        """Closed if opening fails. Else the recording closes them."""
 
     @property
     def path(self) -> Path:

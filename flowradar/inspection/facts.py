@@ -14,14 +14,14 @@ from flowradar.formats.chirp_keys import chirp_setup
 from flowradar.formats.description import read_description
 from flowradar.formats.source import Incomplete, Source
 from flowradar.inspection.suitability import fastest_motion_mm_s, verdicts
-from flowradar.inspection.survey import Survey
+from flowradar.inspection.survey import Survey, whole_frames
 from flowradar.inspection.watch import InputWatch
 
 VERSION = 1
 SURVEYED_S = 300.0
 """Echoes are measured over the start of a recording. One that does not state its length is read on, to count it."""
 SHORT_RECORDING_S, SHORT_REACH_M = 20.0, 1.0
-_BLANK = {"version": VERSION, "format": None, "frames": None, "frame_rate_hz": None, "duration_s": None}
+_BLANK: dict[str, Any] = {"version": VERSION, "format": None, "frames": None, "frame_rate_hz": None, "duration_s": None}
 
 
 def spec_facts(spec: Spec) -> dict[str, Any]:
@@ -74,8 +74,7 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
     surveyed = frames_before(SURVEYED_S, spec.frame_rate_hz)
     for chunk in recording.chunks():
         if spec.kind in SIGNALS:
-            valid = chunk["valid"]
-            lost += int((~(valid.any(axis=1).all(axis=1) if valid.ndim == 3 else valid)).sum())
+            lost += int((~whole_frames(chunk["valid"])).sum())
         if chunk.start < surveyed:
             survey.see(chunk)
             watch.see(chunk)

@@ -17,6 +17,11 @@ _LOOPS_FOR_POWER = 8
 _PULSE_SAMPLES = 9
 
 
+def whole_frames(valid: np.ndarray) -> np.ndarray:
+    """A raw frame is lost only if some antenna has no whole chirp."""
+    return np.asarray((valid.sum(axis=1) > 0).all(axis=1)) if valid.ndim == 3 else valid
+
+
 class Survey:
     """Sums over frames, for each range bin."""
 
@@ -45,7 +50,7 @@ class Survey:
             return
         data, valid = chunk["data"], chunk["valid"]
         if self._spec.kind == "adc":
-            whole = valid.any(axis=1).all(axis=1)
+            whole = whole_frames(valid)
             data, valid = data[whole], valid[whole]
             few = slice(None, None, -(-data.shape[1] // _LOOPS_FOR_POWER))
             single = self._profiles(data[:, few][valid[:, few]])

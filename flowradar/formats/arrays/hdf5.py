@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def stored_dataset(dataset: Any, where: str, field: str | None = None) -> Stored
     return Stored(dataset.shape or (), dtype, read)
 
 
-def hdf5_arrays(path: Path) -> dict[str, Stored]:
+def hdf5_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
     arrays: dict[str, Stored] = {}
 
     def visit(name: str, item: Any) -> None:
@@ -56,7 +57,7 @@ def hdf5_arrays(path: Path) -> dict[str, Stored]:
         else:
             arrays[name] = stored_dataset(item, str(path))
 
-    file = open_hdf5(path)
+    file = open_files.enter_context(open_hdf5(path))
     with reading(str(path)):
         file.visititems(visit)
     return arrays

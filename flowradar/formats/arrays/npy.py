@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import zipfile
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import IO
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from flowradar.errors import FlowradarError
-from flowradar.formats.arrays.stored import Stored, check_loaded_size, reading
+from flowradar.formats.arrays.stored import Stored, by_field, check_loaded_size, reading
 
 MAGIC = b"\x93NUMPY"
 
@@ -26,15 +27,6 @@ def _header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], bool, np.dtype
     if min(shape, default=0) < 0:
         raise FlowradarError(f"{name} is damaged: it claims the shape {shape}.")
     return shape, is_fortran, dtype
-
-
-def _by_field(name: str, array: Stored) -> dict[str, Stored]:
-    """A record array's fields as arrays of their own."""
-
-    def field(key: str) -> Stored:
-        return Stored(array.shape, array.dtype[key], lambda slices: array.read(slices)[key])
-
-    return {key: field(key) for key in array.dtype.names} if array.dtype.names else {name: array}
 
 
 def npy_arrays(path: Path, warn: Callable[[str], None]) -> dict[str, Stored]:
@@ -56,10 +48,10 @@ def npy_arrays(path: Path, warn: Callable[[str], None]) -> dict[str, Stored]:
         with reading(str(path)):
             return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if is_fortran else "C")[slices])
 
-    return _by_field(path.stem, Stored(shape, dtype, read))
+    return by_field(path.stem, Stored(shape, dtype, read))
 
 
-def npz_arrays(path: Path) -> dict[str, Stored]:
+def npz_arrays(path: Path, open_files: ExitStack) -> dict[str, Stored]:
     arrays: dict[str, Stored] = {}
     with reading(str(path)), zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
@@ -71,7 +63,8 @@ def npz_arrays(path: Path) -> dict[str, Stored]:
                     raise FlowradarError(f"{entry.filename} in {path} is cut short.")
                 if not dtype.hasobject:
                     member = _Member(path, entry, offset, shape, is_fortran, dtype)
-                    arrays |= _by_field(entry.filename.removesuffix(".npy"), Stored(shape, dtype, member.read))
+                    open_files.callback(member.close)
+                    arrays |= by_field(entry.filename.removesuffix(".npy"), Stored(shape, dtype, member.read))
     return arrays
 
 
@@ -92,6 +85,10 @@ class _Member:
                 self._file = archive.open(self._entry)
         self._file.seek(self._offset + start * self._dtype.itemsize)
         return np.frombuffer(self._file.read(count * self._dtype.itemsize), self._dtype)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
 
     def _load(self) -> np.ndarray:
         check_loaded_size(self._entry.file_size, f"{self._entry.filename} in {self._path}", "Save it as a .npy.")

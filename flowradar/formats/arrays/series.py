@@ -73,7 +73,7 @@ def iq_pairs(names: Sequence[str]) -> list[int]:
     """The indices of I, Q, I, Q... among names such as `I`, `q_2`, `radar_i` or `imag`."""
     parts: dict[tuple[str, str], dict[bool, int]] = {}
     for index, name in enumerate(names):
-        if match := _PART.fullmatch(key_of(name)):
+        if match := _PART.fullmatch(key_of(re.sub(r"[(\[]\D*[)\]]", "", name))):
             parts.setdefault((match[1], match[3]), {})[match[2] in ("q", "im", "imag", "quadrature")] = index
     return [pair[is_q] for pair in parts.values() if len(pair) == 2 for is_q in (False, True)]
 
@@ -207,8 +207,9 @@ def _time_column(columns: list[Column], numeric: list[int], first: np.ndarray, d
         return candidates[0]
     if len(numeric) < 2 or len(first) <= _FEW or described.signal == "adc":
         return None
-    steps = np.diff(first[:, numeric[0]].real.astype(float))
-    is_ramp = np.mean(steps >= 0) > 0.98 and np.mean(steps > 0) > 0.01 and np.nanmedian(first[-_FEW:, numeric[0]].real)
+    steps = np.diff(first[2:, numeric[0]].real.astype(float))  # A log may start with a torn line.
+    steps = steps[np.isfinite(steps)]
+    is_ramp = len(steps) and np.mean(steps >= 0) > 0.98 and np.mean(steps > 0) > 1e-3
     is_half_a_pair = described.signal == "iq" and len(numeric) == 2 and first.dtype.kind != "c"
     return numeric[0] if is_ramp and not is_half_a_pair and not iq_pairs([c.name for c in columns]) else None
 

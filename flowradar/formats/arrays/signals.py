@@ -58,7 +58,7 @@ def open_series(format: str, source: Source, series: Series) -> Recording:
         else:
             shape = {"phase": shapes.shape_phase, "iq": shapes.shape_iq, "rf": shapes.shape_rf}[signal]
             shaped = shape(series, first, source, rate_hz)
-    recording = ArrayRecording(format, source.name, series, shaped, timing or Timing(shaped.spec.frame_rate_hz))
+    recording = ArrayRecording(format, source, series, shaped, timing or Timing(shaped.spec.frame_rate_hz))
     if described.signal is None:
         recording.guesses.append(f"the signal is {signal}, by the type and names of its numbers; `signal` overrides")
     return recording
@@ -96,9 +96,10 @@ def _request(source: Source, series: Series, signal: str | None, rate_hz: float 
 
 
 class ArrayRecording(Recording):
-    def __init__(self, format: str, name: str, series: Series, shaped: shapes.Shaped, timing: Timing) -> None:
+    def __init__(self, format: str, source: Source, series: Series, shaped: shapes.Shaped, timing: Timing) -> None:
         super().__init__(format, shaped.spec, None if timing.unit_s else series.frames)
-        self._name, self._series, self._shaped, self._timing = name, series, shaped, timing
+        self._name, self._series, self._shaped, self._timing = source.name, series, shaped, timing
+        self._open_files = source.open_files
         self._unusable = 0
         self.start_unix_s = timing.start_unix_s
         self.guesses += [*series.guesses, *timing.guesses, *shaped.guesses]
@@ -111,7 +112,7 @@ class ArrayRecording(Recording):
             with np.errstate(all="ignore"):
                 data = self._shaped.convert(rows)
                 is_number = np.abs(data) < _LARGEST_SAMPLE if data.dtype.kind in "fc" else np.ones(data.shape, bool)
-                valid = is_number.all(axis=tuple(range(flag_axes, data.ndim)))
+                valid = np.asarray(is_number.all(axis=tuple(range(flag_axes, data.ndim))))
                 data = np.array(data if valid.all() else np.where(is_number, data, 0), self.spec.data.dtype, order="C")
             self._unusable += int(np.count_nonzero(~valid.reshape(len(valid), -1).all(axis=1)))
             if self._shaped.is_wrapped and valid.any():
@@ -123,7 +124,8 @@ class ArrayRecording(Recording):
     def batches(self) -> Iterator[Mapping[str, np.ndarray]]:
         if unit_s := self._timing.unit_s:
             timing, filler = self._timing, GapFiller(self.spec, self._name)
-            clock = Resampler(timing.rate_hz, self._name, timing.is_time_of_day, interpolates=self.spec.kind != "adc")
+            interpolates = self.spec.kind != "adc"
+            clock = Resampler(timing.rate_hz, self._name, timing.is_time_of_day, timing.burst_gap_s, interpolates)
             for numbers, data in clock.resample(self._stamped(unit_s)):
                 yield from filler.fill(numbers, data)
             self.warnings += [*clock.warnings(), *filler.warnings()]
@@ -138,3 +140,7 @@ class ArrayRecording(Recording):
             assert stamps is not None
             whole = valid.reshape(len(valid), -1).all(axis=1)
             yield stamps[whole] * unit_s, data[whole]
+
+    def close(self) -> None:
+        super().close()
+        self._open_files.close()

@@ -63,6 +63,15 @@ def in_memory(array: np.ndarray) -> Stored:
     return Stored(array.shape, array.dtype, lambda slices: array[slices])
 
 
+def by_field(name: str, array: Stored) -> dict[str, Stored]:
+    """A record array's fields as arrays of their own."""
+
+    def field(key: str) -> Stored:
+        return Stored(array.shape, array.dtype[key], lambda slices: array.read(slices)[key])
+
+    return {key: field(key) for key in array.dtype.names} if array.dtype.names else {name: array}
+
+
 def check_frame_size(size_bytes: int, name: str) -> None:
     if size_bytes > MAX_FRAME_BYTES:
         raise FlowradarError(

@@ -9,7 +9,7 @@ import numpy as np
 from flowradar.errors import FlowradarError
 from flowradar.formats.arrays.series import Series
 from flowradar.formats.cells import SECONDS_PER_UNIT
-from flowradar.formats.clock import stamp_period
+from flowradar.formats.clock import burst_gap, stamp_period
 from flowradar.formats.description import MAX_FRAME_RATE_HZ, MIN_FRAME_RATE_HZ, Description
 from flowradar.formats.text import key_of
 
@@ -24,6 +24,7 @@ class Timing:
     """Seconds in one unit of the stamps, if they are used."""
     start_unix_s: float | None = None
     is_time_of_day: bool = False
+    burst_gap_s: float = 0.0
     guesses: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -64,6 +65,7 @@ def find_timing(series: Series, described: Description, where: str) -> Timing | 
         raise FlowradarError(f"{where}: {label} gives {rate_hz:g} frames a second. Check time_unit.")
     is_unix = _UNIX_S[0] < start * unit_s < _UNIX_S[1]
     timing = Timing(rate_hz, unit_s, is_time_of_day=series.time.kind == "clock" and not is_unix)
+    timing.burst_gap_s = burst_gap(stamps) * unit_s
     # A date and time as text rarely has a zone, so it is no moment in Unix time.
     if is_unix and series.time.kind != "clock":
         timing.start_unix_s = float(stamps[np.isfinite(stamps)][0]) * unit_s

@@ -30,7 +30,7 @@ def recognises(source: Source) -> bool:
 def _parts(file: Any) -> list[tuple[Any, dict[str, Any], dict[str, Any], slice]]:
     """Each evenly spaced stretch of range in the file: its entry, its sensor's and its own settings, its points."""
     names = sorted(file["sessions"], key=lambda name: (len(name), name)) if "sessions" in file else []
-    parts = []
+    parts: list[tuple[Any, dict[str, Any], dict[str, Any], slice]] = []
     for session in [file["sessions"][name] for name in names] or [file["session"]]:
         for number, group in enumerate(json.loads(session["session_config"][()])["groups"]):
             for entry in session[f"group_{number}"].values():
@@ -56,7 +56,7 @@ def _continues(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
 
 class AcconeerRecording(Recording):
     def __init__(self, source: Source) -> None:
-        self._name, self._file = source.name, open_hdf5(source.path)
+        self._name, self._file = source.name, source.open_files.enter_context(open_hdf5(source.path))
         with reading(source.name):
             if "generation" not in self._file or self._file["generation"][()] not in (b"a121", "a121"):
                 raise FlowradarError(

@@ -9,7 +9,7 @@ from flowradar.formats.source import Format, Source
 
 
 def open_any(source: Source) -> Recording:
-    return open_samples("hdf5", source, hdf5_arrays(source.path))
+    return open_samples("hdf5", source, hdf5_arrays(source.path, source.open_files))
 
 
 FORMAT = Format("hdf5", lambda source: is_hdf5(source.head), open_any, KEYS, doubt=2)

@@ -39,7 +39,7 @@ def matlab_arrays(source: Source) -> dict[str, Stored]:
         return _loaded_arrays(source)
     return {
         name.replace("/", "."): array.transposed(tuple(reversed(range(len(array.shape)))))
-        for name, array in hdf5_arrays(source.path).items()
+        for name, array in hdf5_arrays(source.path, source.open_files).items()
     }
 
 

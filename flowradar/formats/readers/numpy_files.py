@@ -13,9 +13,9 @@ def recognises(source: Source) -> bool:
 
 
 def open_numpy(source: Source) -> Recording:
-    is_archive = source.head.startswith(b"PK")
-    arrays = npz_arrays(source.path) if is_archive else npy_arrays(source.path, source.warnings.append)
-    return open_samples("numpy", source, arrays)
+    if source.head.startswith(b"PK"):
+        return open_samples("numpy", source, npz_arrays(source.path, source.open_files))
+    return open_samples("numpy", source, npy_arrays(source.path, source.warnings.append))
 
 
 FORMAT = Format("numpy", recognises, open_numpy, KEYS, doubt=1)

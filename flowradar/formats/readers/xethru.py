@@ -92,7 +92,7 @@ class XethruRecording(Recording):
         self._name, self._record, self._paths = source.name, record, _parts(source.path, record)
         first = _records(self._paths[0], record, 0, _FRAMES_TO_JUDGE)
         self._fixed, steps = first["fixed"][0], np.diff(first["counter"].astype(np.int64))
-        self._step = max(1, int(np.median(steps))) if len(steps) else 1
+        self._step = max(1, int(np.sort(steps)[len(steps) // 2])) if len(steps) else 1
         with np.errstate(all="ignore"):
             self._limit = _GARBAGE_RATIO * np.median(np.nan_to_num(np.abs(first["values"]).max(axis=1), nan=np.inf))
         good, guesses = first["values"][self._is_sound(first)].astype(float), []

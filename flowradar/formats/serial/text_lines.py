@@ -41,7 +41,8 @@ class LineDecoder(Decoder):
             timing = find_timing(series, described, source.name)
         else:  # A bare stamp has no unit, and the port's own pace tells the rate.
             timing = None
-        self.frame_rate_hz, self._unit_s = (timing.rate_hz, timing.unit_s) if timing else (None, None)
+        self.frame_rate_hz = timing.rate_hz if timing else None
+        self._unit_s = timing.unit_s if timing else None
         shape = shape_phase if described.signal == "phase" else shape_iq
         shaped = shape(series, next(series.blocks())[1], source, 1.0)
         self._spec, self._convert = shaped.spec, shaped.convert

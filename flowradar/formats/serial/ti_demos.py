@@ -19,6 +19,8 @@ from flowradar.formats.source import Source
 LAB_FRAME_RATE_HZ = 20.0
 _LAB_OBJECTS, _LAB_STATISTICS_BYTES = 99, 128
 _STATISTICS_14XX, _STATISTICS = 0, 6
+# The lab comes set to look from 0.3 to 0.9 m; the steps are those of the profiles that come with the lab and the demo.
+_LAB_FURTHEST_M, _LAB_STEP_M, _DEMO_STEP_M = 0.9, 0.0335, 0.0436
 _LAB_PROFILES = (1, 2)
 _LAB_14XX_RAD_PER_MM = 4 * math.pi / 3.9
 _RANGE_PROFILE, _AZIMUTH_MAP, _FULL_MAP, _TRACKED_VITALS = 2, 4, 8, 1040
@@ -96,14 +98,17 @@ class TiDecoder(Decoder):
                 "on the range-azimuth heat map (guiMonitor's third switch from the end), or capture raw samples."
             )
 
-    def _ranges(self, bins: int, first_bin: int) -> Axis:
+    def _ranges(self, bins: int, first_bin: int, usual_step_m: float) -> Axis:
         described, chirp = self._source.described, self._setup and self._setup.chirp
         step_m = described.range_step_m or (
             chirp and chirp.range_resolution_m * chirp.samples / _fft_size(chirp.samples)
         )
         if not step_m:
-            self.guesses.append("ranges are in bins and motion in radians, for want of the .cfg; --config names it")
-            return Axis(name="range", size=bins, start=first_bin)
+            step_m = usual_step_m
+            self.guesses.append(
+                f"range bins of {100 * step_m:.2g} cm, as with TI's own settings. For true ranges, and motion in "
+                "millimetres, name the board's .cfg with --config"
+            )
         start_m = first_bin * step_m if described.range_start_m is None else described.range_start_m
         return Axis(name="range", size=bins, start=start_m, step=step_m, unit="m")
 
@@ -132,7 +137,10 @@ class TiDecoder(Decoder):
                 "phase is used, which may jump when the board picks another bin"
             )
             return
-        ranges = self._ranges(self._bins, self._first_bin)
+        last_bin = _usual([each.last_bin for each in map(lab_statistics, packets) if each])
+        has_usual_span = last_bin // 3 == self._first_bin > 0
+        step_m = _LAB_FURTHEST_M / (last_bin + 0.5) if has_usual_span else _LAB_STEP_M
+        ranges = self._ranges(self._bins, self._first_bin, step_m)
         self._spec = signal_spec("profiles", 1.0, self._radar(), "complex64", (Axis(name="antenna", size=1), ranges))
 
     def _lab_sample(self, packet: Packet) -> Sample:
@@ -171,7 +179,7 @@ class TiDecoder(Decoder):
         bias_m = self._setup.radar.range_bias_m if self._setup else 0.0
         # The demo has applied its calibration already.
         radar = self._radar(rx=antennas, antennas=places, range_bias_m=bias_m)
-        ranges = self._ranges(bins, 0)
+        ranges = self._ranges(bins, 0, _DEMO_STEP_M)
         self._spec = signal_spec("profiles", 1.0, radar, "complex64", (Axis(name="antenna", size=antennas), ranges))
 
     def _heat_map_sample(self, packet: Packet) -> Sample:

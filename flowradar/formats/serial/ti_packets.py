@@ -40,7 +40,7 @@ class Packet:
 
 def _items(data: bytes, start: int, count: int, total: int) -> tuple[list[Item], bool]:
     """The items from an offset on, and whether they fill the packet."""
-    items = []
+    items: list[Item] = []
     while len(items) < min(count, _MAX_ITEMS) and start + _ITEM.size <= len(data):
         kind, length = _ITEM.unpack_from(data, start)
         if start + _ITEM.size + length > total:

@@ -20,8 +20,8 @@ from flowradar.formats.ti.packet_files import OrderedPackets
 from flowradar.formats.ti.words import LAYOUT_NAMES, Coding, find_coding, find_layout, whole_chirps, with_layout
 
 KEYS = (*CHIRP_KEYS, "signal", "layout", "adc_bits", "unsigned", "check")
-_PROBE_BYTES = 2**21
-_JUDGED_WORDS = 2**17
+_PROBE_BYTES, _PROBE_FRAMES, _MAX_PROBE_BYTES = 2**21, 50, 2**24
+_JUDGED_WORDS = 2**16
 _LANES = 4
 
 
@@ -120,7 +120,8 @@ class Capture(Recording):
 
     def _probe(self) -> tuple[np.ndarray, int | None]:
         """The first words, and the size in bytes of them all if that is known."""
-        wanted = max(_PROBE_BYTES, 2 * self._setup.frame_words)
+        frame_bytes = 2 * self._setup.frame_words
+        wanted = max(_PROBE_BYTES, frame_bytes, min(_PROBE_FRAMES * frame_bytes, _MAX_PROBE_BYTES))
         with self._open() as stream:
             data = take(stream, wanted)
         size = None if self._wire.size is None or self._hsi else self._wire.size * len(self.lanes) // _LANES
@@ -142,7 +143,7 @@ class Capture(Recording):
             loops = self._frames_of(words).reshape(shape)
         whole = whole_chirps(loops).all(axis=1)
         if whole.any():
-            raw = loops[whole][: max(1, _JUDGED_WORDS // loop_words)].reshape(-1, setup.chirp_words)
+            raw = loops[np.flatnonzero(whole)[: max(1, _JUDGED_WORDS // loop_words)]].reshape(-1, setup.chirp_words)
             self._choose_coding(raw)
             self._choose_layout(self.coding.apply(raw))
             if described.check:
@@ -184,7 +185,7 @@ class Capture(Recording):
         setup = self._setup
         divides = size is None or size % (2 * setup.frame_words) == 0
         sizes_agree = divides and (self.frames is None or setup.frames_configured in (0, self.frames))
-        proof, doubt = fit.find_misfit(loops.reshape(-1), loops, setup, sizes_agree)
+        proof, doubt = fit.find_misfit(loops, setup, sizes_agree)
         if proof:
             self._refuse(proof, size)
         if doubt:

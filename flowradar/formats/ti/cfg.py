@@ -14,10 +14,10 @@ FORMAT = "ti-cfg"
 MAX_SUBFRAMES, MAX_CHIRPS_IN_LOOP = 4, 2**16
 
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})([eE][+-]?\d\d?)?")
-_BEFORE_COMMAND = re.compile(r"\x1b\[[\d;]*[A-Za-z]|^\s*\[[\d\s:./-]+\]|^.*:/>")
+_BEFORE_COMMAND = re.compile(r"^.*:/>|\x1b\[[\d;]*[A-Za-z]|^\s*\[[\d\s:./-]+\]")
 _COMMENT = re.compile(r"%|#|//")
 _CAMEL_CASE = re.compile(r"[a-z]+[A-Z]\w*")
-_NEEDED = re.compile(r"\b(profileCfg|chirpComnCfg|channelCfg|frameCfg)[ \t]+-?\d", re.IGNORECASE)
+_NEEDED = re.compile(r"\b(profileCfg|chirpComnCfg|channelCfg|frameCfg)[^\S\n]+-?\d", re.IGNORECASE)
 _WHOLE_FIELDS = {"profilecfg": (0, 9), "chirpcfg": (0, 1, 2, 7), "framecfg": (0, 1, 3), "channelcfg": (0, 1)}
 _READ = {
     *_WHOLE_FIELDS,
@@ -113,7 +113,8 @@ def _read_chirps(commands: _Commands, settings: Settings) -> None:
     for needed in ("profileCfg", "chirpCfg"):
         commands.last(needed)
     for f in commands.every("profileCfg", 14):
-        settings.profiles[int(f[0])] = Profile(f[1] * 1e9, f[3] / 1e6, f[7] * 1e12, int(f[9]), f[10] * 1e3, int(f[6]))
+        sweep = f[1] * 1e9, f[3] / 1e6, f[7] * 1e12, int(f[9]), f[10] * 1e3
+        settings.profiles[int(f[0])] = Profile(*sweep, int(f[6]), (f[2] + f[4]) / 1e6)
     for first, last, profile, start_hz, slope_khz_per_us, _, _, tx_mask in commands.every("chirpCfg", 8):
         settings.add_chirps(first, last, ChirpEntry(int(profile), int(tx_mask), start_hz, slope_khz_per_us * 1e9))
     latest = {fields[0]: fields for fields in commands.every("bpmCfg") if len(fields) == 4}

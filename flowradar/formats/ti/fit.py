@@ -10,7 +10,8 @@ import numpy as np
 from flowradar.engine import Radar, decode_chirps
 from flowradar.formats.setup import Setup
 
-_MAX_WORDS = 2**19
+_MAX_WORDS, _MAX_LOOPS = 2**19, 2048
+_FRAMES_TO_JUDGE = 12
 _SHORTEST_CHIRP_WORDS = 32
 _ALIKE = 0.3
 """Chirps of one antenna differ by less than this share of their power unless noise drowns the scene."""
@@ -28,7 +29,7 @@ def unlikeness(loops: np.ndarray, radar: Radar) -> float:
 
 def differences(words: np.ndarray) -> np.ndarray:
     """For each lag up to half the data, the power of the difference from the shifted words: 0 alike, 2 unrelated."""
-    x = words[:_MAX_WORDS].astype(float)
+    x = words.astype(float)
     x -= x.mean()
     size, lags = 1 << (len(x) + len(x) // 2).bit_length(), np.arange(len(x) // 2 + 1)
     products = np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[lags]
@@ -79,18 +80,34 @@ def joined_chirps(loops: np.ndarray, radar: Radar) -> int | None:
     return None
 
 
-def other_loop_count(loops: np.ndarray, configured: int) -> int | None:
+def moving_echo(samples: np.ndarray) -> np.ndarray:
+    """For samples (time, antenna, sample), the range bin that changes most: (time, antenna)."""
+    profiles = np.fft.fft(samples * np.hanning(samples.shape[-1]).astype(np.float32))
+    return profiles[..., 1 + profiles[..., 1:-1].var(axis=0).sum(axis=0).argmax()]
+
+
+def other_loop_count(echo: np.ndarray, configured: int, is_in_bursts: bool) -> int | None:
     """The loops in a frame, if not as configured: things move between frames, but hardly within one."""
-    words = loops.reshape(len(loops), -1)[:, :512].astype(np.float32)
-    steps = (np.diff(words, axis=0) ** 2).mean(axis=1)
+    steps, over_two, over_four = ((np.abs(echo[lag:] - echo[:-lag]) ** 2).sum(axis=1) for lag in (1, 2, 4))
+
+    def by_frame(count: int) -> np.ndarray:
+        return steps[: len(steps) // count * count].reshape(-1, count)
 
     def border_share(count: int) -> float:
-        frames = steps[: len(steps) // count * count].reshape(-1, count)
-        return float(np.mean(frames[:, -1] > 1.5 * frames[:, :-1].max(axis=1))) if count > 1 and len(frames) else 0.0
+        frames = by_frame(count)
+        return float(np.mean(frames[:, -1] > 2 * frames[:, :-1].max(axis=1))) if count > 1 and len(frames) else 0.0
 
-    shares = {count: border_share(count) for count in range(2, min(256, len(steps) // 12 + 1))}
-    best = max(shares, key=lambda count: shares[count], default=configured)
-    return best if best != configured and shares[best] >= 0.7 > border_share(configured) + 0.1 else None
+    if border_share(configured) >= 0.6:
+        return None
+    shares = {count: border_share(count) for count in range(2, min(256, len(steps) // _FRAMES_TO_JUDGE + 1))}
+    if (best := max(shares, key=lambda count: shares[count], default=0)) and shares[best] >= 0.7:
+        return best
+    if configured == 1 or not is_in_bursts or len(steps) < _FRAMES_TO_JUDGE * configured:
+        return None
+    # Slow motion goes further in more steps. Noise, a fan, and a first chirp that differs do not.
+    is_slow = over_two.mean() > 1.5 * steps.mean() and over_four.mean() > 1.3 * over_two.mean()
+    within, across = by_frame(configured)[:, :-1].mean(), by_frame(configured)[:, -1].mean()
+    return 1 if is_slow and across < 1.5 * within else None
 
 
 def likely_fields(period_words: int, setup: Setup) -> str:
@@ -112,12 +129,9 @@ def likely_fields(period_words: int, setup: Setup) -> str:
     return "; or ".join(options) or "other samples a chirp (profileCfg), receivers (channelCfg) and slots (frameCfg)"
 
 
-def find_misfit(words: np.ndarray, loops: np.ndarray, setup: Setup, sizes_agree: bool) -> tuple[str, str]:
-    """What proves the configuration wrong, and what merely casts doubt on it.
-
-    `words` is the start of the capture, and `loops` the same as configured: (loop, slot, word).
-    """
-    loop_words, radar = loops[0].size, setup.radar
+def find_misfit(loops: np.ndarray, setup: Setup, sizes_agree: bool) -> tuple[str, str]:
+    """For a capture's start (loop, slot, word): what proves the configuration wrong, and what casts doubt on it."""
+    loop_words, radar, chirp = loops[0].size, setup.radar, setup.chirp
 
     def repeats(period: int) -> str:
         return (
@@ -125,22 +139,23 @@ def find_misfit(words: np.ndarray, loops: np.ndarray, setup: Setup, sizes_agree:
             f"It likely has {likely_fields(period, setup)}"
         )
 
-    if count := joined_chirps(loops, radar):
-        samples = setup.chirp.samples
-        return f"a new chirp starts every {samples // count} samples, not every {samples} (profileCfg)", ""
-    if len(loops) < 2:
-        return "", ""
-    unlike, difference = unlikeness(loops, radar), differences(words)
+    unlike = unlikeness(loops, radar) if len(loops) > 1 else 0.0
+    difference = differences(loops.reshape(-1)[: min(_MAX_WORDS, max(2**16, 8 * loop_words))])
     if period := other_period(difference, loop_words, unlike):
         return repeats(period), ""
-    if count := other_loop_count(loops, setup.chirp.loops):
-        return f"its frames have {count} loops (frameCfg), not {setup.chirp.loops}", ""
+    if count := joined_chirps(loops, radar):
+        return f"a new chirp starts every {chirp.samples // count} samples, not every {chirp.samples} (profileCfg)", ""
     if period := shorter_period(difference, setup):
-        if not sizes_agree:
+        # A simulated target straight ahead looks the same at every antenna, but then it moves only between frames.
+        count, block = loop_words // period, setup.chirp_words // radar.rx
+        samples = decode_chirps(loops[: max(1, _MAX_LOOPS // count)], radar).reshape(-1, period // block, chirp.samples)
+        if not sizes_agree or other_loop_count(moving_echo(samples[:, :2]), chirp.loops * count, setup.is_in_bursts):
             return repeats(period), ""
-        # A simulated target straight ahead looks the same at every antenna; real antennas always differ.
-        if period > setup.chirp_words // radar.rx and difference[setup.chirp_words // radar.rx] > _CLEARLY * unlike:
+        if difference[block] > _CLEARLY * unlike:
             return "", repeats(period)
+    echo = moving_echo(decode_chirps(loops[:_MAX_LOOPS, 0], radar)[:, :2])
+    if count := other_loop_count(echo, chirp.loops, setup.is_in_bursts):
+        return f"its frames have {count} loop{'s' * (count > 1)} (frameCfg), not {chirp.loops}", ""
     if unlike > 0.9:
         strangers = "its chirps do not resemble each other. It holds only noise, or is laid out in some other way"
         return ("", strangers) if sizes_agree else (strangers, "")

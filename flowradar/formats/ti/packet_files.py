@@ -22,7 +22,7 @@ _FILE_HEADER = struct.Struct("<IIIH")
 _MAX_PAYLOAD_BYTES = 9000
 _MAX_RECORD_BYTES = 2**20
 _BLOCK_BYTES = 8 * PAYLOAD_BYTES
-_MAX_LOST_BYTES, _MAX_LOST_PER_RECEIVED = 2**29, 20
+_MAX_LOST_BYTES, _MAX_LOST_PER_RECEIVED = 2**28, 20
 _PCAP_ORDERS = {b"\xd4\xc3\xb2\xa1": "<", b"\x4d\x3c\xb2\xa1": "<", b"\xa1\xb2\xc3\xd4": ">", b"\xa1\xb2\x3c\x4d": ">"}
 _PCAPNG = b"\x0a\x0d\x0d\x0a"
 # By link type: loopback, Ethernet, raw IP, and Linux's two "any" interfaces.

@@ -89,6 +89,7 @@ def _subframe_setup(settings: Settings, subframe: Subframe, frame_rate_hz: float
         frame_rate_hz,
         settings.adc_bits,
         knows_iq_order=settings.q_first is not None,
+        is_in_bursts=0 < (profile.period_s or 0) * chirp.loops * chirp.slots * frame_rate_hz < 0.5,
         frames_configured=settings.frames,
         guesses=list(settings.guesses),
         warnings=list(settings.warnings),

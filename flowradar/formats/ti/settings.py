@@ -18,6 +18,8 @@ class Profile:
     samples: int
     sample_rate_hz: float
     tx_phase_word: int = 0
+    period_s: float | None = field(default=None, compare=False)
+    """The idle time and the ramp."""
 
     @property
     def tx_phase_deg(self) -> list[float]:

@@ -31,6 +31,7 @@ def parse_mmwave_json(content: Any, name: str) -> Settings:
             int(p["numAdcSamples"]),
             p["digOutSampleRate"] * 1e3,
             _mask(p.get("txPhaseShifter", 0)),
+            (p["idleTimeConst_usec"] + p["rampEndTime_usec"]) / 1e6,
         )
     for c in (entry["rlChirpCfg_t"] for entry in rf["rlChirps"]):
         extra = c.get("startFreqVar_MHz", 0) * 1e6, c.get("freqSlopeVar_KHz_usec", 0) * 1e9
@@ -132,7 +133,8 @@ def parse_log(text: str, name: str, board: str | None) -> Settings:
         settings.lanes = last("LaneConfig", 1)[0].bit_count()
     step_hz = _frequency_step_hz(last("ProfileConfig", 8), settings, board)
     for f in ([int(field) for field in fields[:11]] for fields in calls["ProfileConfig"]):
-        settings.profiles[f[0]] = Profile(f[1] * step_hz, f[3] / 1e8, f[7] * step_hz * 900e6, f[9], f[10] * 1e3, f[6])
+        sweep = f[1] * step_hz, f[3] / 1e8, f[7] * step_hz * 900e6, f[9], f[10] * 1e3
+        settings.profiles[f[0]] = Profile(*sweep, f[6], (f[2] + f[4]) / 1e8)
     for f in ([int(field) for field in fields[:8]] for fields in calls["ChirpConfig"]):
         settings.add_chirps(f[0], f[1], ChirpEntry(f[2], f[7], f[3] * step_hz, f[4] * step_hz * 900e6))
     first, final, frames, loops, period = last("FrameConfig", 5)
