@@ -63,7 +63,8 @@ def candidate_fits(results: Results, person: Person) -> Iterator[Fit]:
     if fit := _fit_events(results.of_person("beats", whose, "time_s")[0], person, "heart", "beat intervals"):
         yield fit
     if person.breaths_s:
-        wave = Series.of(*results.of_person("waveforms", whose, "time_s", "displacement_mm"), longest_step_s=1.0)
+        times_s, displacement = results.of_person("waveforms", whose, "time_s", "displacement_mm")
+        wave = Series.of(times_s, displacement, longest_step_s=1.0)
         if np.isfinite(wave.values).sum() >= LEAST_OVERLAP_S * GRID_HZ:
             # With I and Q swapped, a radar sees each breath upside down.
             found = (wave.start_s + find_breaths(up * wave.values, GRID_HZ).times_s for up in (1, -1))

@@ -141,12 +141,18 @@ def test_bdf_and_a_file_cut_short(tmp_path):
     assert reference.start is None and "truncated" in " ".join(reference.notes)
 
 
+def test_a_truth_file_with_a_comment_above_it(tmp_path):
+    (tmp_path / "a.txt").write_text('// paced\n{"people": [{"breathing_bpm": 15,}]}', encoding="utf-16")
+    assert read(tmp_path / "a.txt").truth.people[0].breathing_bpm == 15
+
+
 def test_hdf5(tmp_path):
     with pytest.importorskip("h5py").File(tmp_path / "a.h5", "w") as file:
         file["sensors/ecg"], file["sensors/sample_rate"] = ecg(BEATS_S, 40, 250), 250
     assert_holds(read(tmp_path / "a.h5"), BEATS_S)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_wfdb_signals_and_annotations(tmp_path):
     wfdb = pytest.importorskip("wfdb")
     wave = ecg(BEATS_S, 40, 360)[:, None]

@@ -27,7 +27,7 @@ def test_paths_count_from_the_manifest_and_labels_stay_text(tmp_path):
     ("text", "encoding"),
     [
         (CLEAN.replace(",", ";").replace("1.25", "1,25").replace("\n", "\r\n"), "cp1252"),
-        (CLEAN.replace(",", "\t"), "utf-16"),
+        (CLEAN.replace(",", "\t").replace("ë", "e\u0308"), "utf-16"),
         ("Recording list, May\n\n" + CLEAN.replace("\n", "\n,,,,\n") + "# done\n", "utf-8-sig"),
         (CLEAN.replace("recording", " Recording ").replace("offset", "Offset (ms)").replace("1.25", "1250"), "utf-8"),
         (CLEAN.replace("-1.25", "−1.25 s").replace("rest,\n", "rest,n/a\n").replace("data/", "data\\"), "utf-8"),

@@ -21,6 +21,7 @@ from flowradar.evaluation.truth import SIGNS, Flags, Person, Truth, merge_people
 from flowradar.formats.text import decode, is_text, key_of, read_head, read_json
 
 MAX_PEOPLE = 200
+_JSON_START = re.compile(r"(?:\s|(?:```|//|#).*|/\*[\s\S]*?\*/)*+\{")
 _RATE_IN_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(k?)hz(?![a-z])", re.IGNORECASE)
 
 
@@ -50,7 +51,7 @@ class Reference:
 
 def read_reference(request: Request) -> Reference:
     path = request.path
-    if decode(read_head(path)).lstrip().startswith("{"):
+    if _JSON_START.match(decode(read_head(path))):
         return _read_truth(path)
     sensor = open_sensor_file(path)
     notes = list(sensor.notes)

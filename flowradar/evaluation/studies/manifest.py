@@ -6,6 +6,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -179,8 +180,8 @@ def _case(row: dict[str, str], extra: dict[str, str], folder: Path, where: str, 
         name=name,
         input=name if name.startswith("scene:") or "://" in name else str(file("recording")),
         references=(Request(reference, signals, number("rate"), offset_s),) if reference else (),
-        subject=row.get("subject", ""),
-        condition=row.get("condition", ""),
+        subject=unicodedata.normalize("NFC", row.get("subject", "")),
+        condition=unicodedata.normalize("NFC", row.get("condition", "")),
         person=person,
         config=file("config"),
         board=text("board") or None,
