@@ -24,6 +24,7 @@ class Panel:
         is_capable = os.environ.get("TERM") != "dumb" and (sys.platform != "win32" or "WT_SESSION" in os.environ)
         self._redraws = sys.stderr.isatty() and is_capable
         self._height, self._due_s = 0, 0.0
+        self._told: set[str] = set()
 
     @property
     def is_due(self) -> bool:
@@ -42,6 +43,13 @@ class Panel:
     def say(self, line: str) -> None:
         """A line that stays, above the panel."""
         print(self._erase() + line, file=sys.stderr, flush=True)
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        """Say those that are new."""
+        for warning in list(warnings):
+            if warning not in self._told:
+                self._told.add(warning)
+                self.say(f"Warning: {warning}")
 
     def clear(self) -> None:
         print(self._erase(), end="", file=sys.stderr, flush=True)
@@ -79,7 +87,6 @@ class LiveDisplay(Observer):
     def __init__(self) -> None:
         self._panel = Panel()
         self._people: list[Row] = []
-        self._told: set[str] = set()
 
     def on_results(self, name: str, chunk: Chunk) -> None:
         if name == "rates":
@@ -93,10 +100,7 @@ class LiveDisplay(Observer):
     def on_pass(self, run: Run) -> None:
         if not self._panel.is_due or not isinstance(run.recording, LiveRecording):
             return
-        for warning in run.warnings:
-            if warning not in self._told:
-                self._told.add(warning)
-                self._panel.say(f"Warning: {warning}")
+        self._panel.warn(run.warnings)
         lines = status_lines(run.recording)
         if rates := run.result_specs.get("rates"):
             people = [row for row in self._people if run.time_s - row["time_s"] < 1.5 * (rates.step_s or 1)]

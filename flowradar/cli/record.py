@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -25,23 +24,24 @@ def main(args: argparse.Namespace) -> int:
     from flowradar.cli.live_display import Panel, size_text, status_lines
     from flowradar.cli.run import stopping_on_signal
     from flowradar.devices import open_device
+    from flowradar.devices.address import parse_address
 
+    if parse_address(args.input, live_options.device_settings(args)).settings.save == "none":
+        raise FlowradarError("with --save none there is nothing to record")
     folder = args.out or options.unused_folder("recording")
     given = replace(options.input_options_from(args), device=live_options.device_settings(args), record_to=folder)
     panel, stopped = Panel(), threading.Event()
     with live_options.telling_progress(), open_device(args.input, given) as recording, stopping_on_signal(stopped.set):
-        if recording.saved_bytes is None:
-            raise FlowradarError("with --save none there is nothing to record")
         try:
             while recording.read(recording.frames_per_read) is not None and not stopped.is_set():
                 if panel.is_due:
+                    panel.warn(recording.warnings)
                     panel.show(status_lines(recording))
         finally:
             panel.clear()
     for guess in recording.guesses:
         print(f"Guessed: {guess}")
-    for warning in recording.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    panel.warn(recording.warnings)
     seconds, size = recording.received_frames / recording.spec.frame_rate_hz, size_text(recording.saved_bytes or 0)
     print(f"Recorded {seconds:.1f} s ({size}, loss {recording.loss:.2%}). Next: flowradar run auto {folder}")
     return 0

@@ -76,7 +76,7 @@ class LiveRecording(Recording):
         """The device's own rates of the last two seconds, one row a person."""
         rows = np.array(self._estimates[-400:]).reshape(-1, 4)
         recent = rows[rows[:, 0] > self.received_frames / self.spec.frame_rate_hz - 2].tolist()
-        return list({person: (time_s, int(person), *rates) for time_s, person, *rates in recent}.values())
+        return list({row[1]: (row[0], int(row[1]), row[2], row[3]) for row in recent}.values())
 
     def batches(self) -> Iterator[Batch]:
         while (batch := self._backlog.take(self.frames_per_read, WAIT_S)) is not None:
@@ -149,7 +149,8 @@ class LiveRecording(Recording):
             ):
                 self._backlog.put(piece, stored)
         valid = batch["valid"]
-        self.lost_frames += count - int((valid.any(axis=1).all(axis=1) if valid.ndim == 3 else valid).sum())
+        is_usable = np.all(np.any(valid, axis=1), axis=-1) if valid.ndim == 3 else valid
+        self.lost_frames += count - int(np.count_nonzero(is_usable))
         self._flags, self._lost_flags = self._flags + flags.size, self._lost_flags + int((~flags).sum())
         self.received_frames += count
         self._has_begun.set()

@@ -31,6 +31,8 @@ Arrivals = list[tuple[float, list[Sample]]]
 
 
 class SerialDriver(Driver):
+    _baud: int
+
     def __init__(self, address: Address, options: InputOptions) -> None:
         super().__init__()
         self._script = Script.read(options.config)

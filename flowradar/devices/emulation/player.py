@@ -53,7 +53,7 @@ class Player:
         """For a scene. A module has already picked the person's range, so the furniture is left out."""
         source = self.source
         if isinstance(source, SceneRecording) and not (keeps_own and isinstance(source.scene.radar, CwRadar)):
-            radar = CwRadar(kind="cw", carrier_hz=carrier_hz, frame_rate_hz=frame_rate_hz)
+            radar = CwRadar.model_validate({"kind": "cw", "carrier_hz": carrier_hz, "frame_rate_hz": frame_rate_hz})
             scene = source.scene.replace(radar=radar, furniture=0)
             self._open = lambda: SceneRecording(scene)
             self.rewind()
