@@ -24,6 +24,11 @@ SIMULATED = (
 )
 
 
+def _capital(text: str) -> str:
+    """Starts a row with a capital, unless it starts with a name such as `dc_fit.use` or `capon-phased-mimo`."""
+    return text[0].upper() + text[1:] if text.partition(" ")[0].rstrip(":,").isalpha() else text
+
+
 @dataclass(frozen=True)
 class Finding:
     """A claim, and what each seed gave for it."""
@@ -53,7 +58,7 @@ class Finding:
             spread = ["the same" if low == high else f"{low} to {high}"] if given.size > 1 else []
         spread += [f"{blank} of {self.values.size} gave none"] if blank else []
         verdict = {None: "", True: "yes", False: "no"}[self.met]
-        return claim.what, claim.paper, ours, "; ".join(spread), verdict
+        return _capital(claim.what), claim.paper, ours, "; ".join(spread), verdict
 
     def as_json(self) -> dict[str, Any]:
         claim, given = self.claim, self.given
@@ -86,7 +91,7 @@ class Reproduction:
 
     def setting(self, experiment: Experiment) -> str:
         seeds = len(self.trials[experiment.name])
-        return f"{experiment.setting.rstrip('.')} ({seeds} seed{'s' * (seeds > 1)})."
+        return f"{_capital(experiment.setting).rstrip('.')} ({seeds} seed{'s' * (seeds > 1)})."
 
     def tally(self) -> str:
         verdicts = [finding.met for experiment in self.experiments for finding in self.findings(experiment)]
