@@ -1,4 +1,5 @@
 import json
+from contextlib import ExitStack
 from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
@@ -17,6 +18,11 @@ START = datetime(2024, 5, 4, 9, 30, 0)
 
 def read(path, *signals, rate_hz=None):
     return read_reference(Request(path, signals, rate_hz))
+
+
+def channels_of(path):
+    with ExitStack() as open_files:
+        return open_sensor_file(path, open_files).channels
 
 
 def assert_holds(reference, beats_s=None, breaths_s=None):
@@ -67,13 +73,13 @@ def test_real_vernier_belt(samples):
     assert (wave.rate_hz, wave.duration_s) == pytest.approx((expected["rate_hz"], expected["duration_s"]), abs=1e-3)
     assert track.mean_bpm == pytest.approx(expected["mean_breathing_bpm"], abs=1)
     assert reference.start.timestamp() == pytest.approx(1726370081.4, abs=1e-3)
-    own_rates = open_sensor_file(path).channels[1].read()
+    own_rates = channels_of(path)[1].read()
     assert own_rates[np.isfinite(own_rates)] == pytest.approx(expected["device_rates_bpm"], abs=0.01)
 
 
 def test_real_biopac_header(samples):
     path, expected = samples("header-only.txt")
-    channels = open_sensor_file(path).channels
+    channels = channels_of(path)
     assert [channel.name for channel in channels] == expected["channels"]
     assert [channel.unit for channel in channels] == expected["units"]
     assert [channel.read()[0] for channel in channels] == expected["first_row"]
@@ -87,7 +93,7 @@ def test_real_biopac_header(samples):
 def test_real_wfdb_record(samples):
     pytest.importorskip("wfdb")
     path, expected = samples(".hea")
-    for channel in open_sensor_file(path.with_suffix(".dat")).channels:
+    for channel in channels_of(path.with_suffix(".dat")):
         values, known = channel.read(), expected["signals"][channel.name]
         assert (values.size, channel.rate_hz) == (known["samples"], known["rate_hz"])
         if first := known.get("first_mv") or known.get("first_mmhg"):
@@ -105,7 +111,7 @@ def test_real_wfdb_record(samples):
 def test_real_edf_file(samples):
     pytest.importorskip("edfio")
     path, expected = samples(".edf")
-    channels = open_sensor_file(path).channels
+    channels = channels_of(path)
     assert len(channels) == expected["signals"] - 1  # The last holds annotations.
     (track,) = read(path).tracks
     wave = track.waveform

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -31,15 +32,19 @@ MOST_COLUMNS = 32
 _RATE_NAME = re.compile(r"(?:^|_)(?:fs|srate|sampl(?:e|ing)_?(?:rate|frequency))(?:_hz)?(?:_(\w+))?$")
 
 
-def read_array_file(path: Path) -> SensorFile | None:
+def read_array_file(path: Path, open_files: ExitStack) -> SensorFile | None:
     """None if the file is of another kind."""
     source = Source(path, InputOptions())
+    open_files.push(source.open_files)
     if matlab.recognises(source):
         format, arrays = "MATLAB", matlab.matlab_arrays(source)
     elif numpy_files.recognises(source):
-        format, arrays = "NumPy", npz_arrays(path) if source.head.startswith(b"PK") else _bare_array(source)
+        format, arrays = (
+            "NumPy",
+            npz_arrays(path, source.open_files) if source.head.startswith(b"PK") else _bare_array(source),
+        )
     elif is_hdf5(source.head):
-        format, arrays = "HDF5", hdf5_arrays(path)
+        format, arrays = "HDF5", hdf5_arrays(path, source.open_files)
     else:
         return None
     arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "iufb"}

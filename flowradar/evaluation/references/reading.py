@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from pathlib import Path
@@ -50,11 +51,14 @@ class Reference:
 
 
 def read_reference(request: Request) -> Reference:
-    path = request.path
-    if _JSON_START.match(decode(read_head(path))):
-        return _read_truth(path)
-    sensor = open_sensor_file(path)
-    notes = list(sensor.notes)
+    if _JSON_START.match(decode(read_head(request.path))):
+        return _read_truth(request.path)
+    with ExitStack() as open_files:
+        return _read_sensor(open_sensor_file(request.path, open_files), request)
+
+
+def _read_sensor(sensor: SensorFile, request: Request) -> Reference:
+    path, notes = request.path, list(sensor.notes)
     channels = _with_rate(sensor.channels, request, notes)
     wanted = _named_channels(channels, request) or _likely_channels(channels, path, sensor.clinical)
     people, tracks, faults = [], [], []
@@ -81,13 +85,13 @@ def _read_truth(path: Path) -> Reference:
     return Reference(name, "truth", truth, same_clock=True)
 
 
-def open_sensor_file(path: Path) -> SensorFile:
+def open_sensor_file(path: Path, open_files: ExitStack) -> SensorFile:
     head = read_head(path)
     if not head.strip():
         raise FlowradarError(f"{path} is empty.")
     if re.match(rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d\d[ \d]\d.\d\d.\d\d", head, re.DOTALL):
         return read_edf(path, biosemi=head[0] == 0xFF)
-    if (arrays := read_array_file(path)) is not None:
+    if (arrays := read_array_file(path, open_files)) is not None:
         return arrays
     if path.suffix.lower() == ".hea" or (not is_text(head) and path.with_suffix(".hea").is_file()):
         return read_wfdb(path)
