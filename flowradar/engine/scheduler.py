@@ -19,6 +19,8 @@ from flowradar.errors import FlowradarError
 
 PASS_S = 16.0
 """Blocks with little to do run once for this much of a file, which spreads the cost of a call."""
+MAX_PASS_S = 128.0
+"""Where windows are more than a second apart, a pass is as many times longer, up to this."""
 BULK_BYTES = 1 << 20
 """A block runs as soon as this much waits for it, while the data is still in the cache."""
 HELD_BYTES = 8 << 20
@@ -96,7 +98,9 @@ class Scheduler:
     ) -> Iterator[int]:
         """Run to the end, to `stop_frame` or until asked to stop. Yields the frame that all nodes have reached."""
         source, *others = self._nodes
-        longest = chunk_frames or max(1, round(PASS_S * self._recording.spec.frame_rate_hz))
+        steps_s = [spec.step_s for running in others for spec in running.node.outputs.values() if spec.step_s]
+        pass_s = min(PASS_S * max(1.0, min(steps_s, default=1.0)), MAX_PASS_S)
+        longest = chunk_frames or max(1, round(pass_s * self._recording.spec.frame_rate_hz))
         longest = min([longest, *(queue.wire.delay_frames for queue in self._queues if queue.wire.delay_frames)])
         started: list[_Running] = []
         try:
