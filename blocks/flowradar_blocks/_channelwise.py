@@ -17,7 +17,7 @@ class ChannelwiseBlock(WindowBlock):
     def process(self, state: Context, inputs: Chunks) -> Outputs:
         windows, rate_hz = inputs["signal"], state.inputs["signal"].rate_hz
         data = np.zeros(windows["data"].shape, state.outputs["out"].data.dtype)
-        channels = data.shape[-1]
+        channels = state.inputs["signal"].axes[-1].size
         for filled in set(windows["filled"].tolist()) - set(range(MIN_SAMPLES)):
             alike, batch = np.flatnonzero(windows["filled"] == filled), max(1, BATCH_SAMPLES // (filled * channels))
             for first in range(0, len(alike), batch):

@@ -51,6 +51,12 @@ def test_dbscan_strikes_out_a_breathing_harmonic_that_fools_the_highest_peak():
     assert rates(chest, {"heart.use": "dbscan_rate"})["heart_bpm"][-1] == pytest.approx(84, abs=0.5)
 
 
+def test_dbscan_answers_when_a_long_step_leaves_two_windows_that_differ():
+    speeding_up = np.sin(2 * np.pi * (TIMES_S + TIMES_S**2 / 200))
+    found = rates(speeding_up, {"heart.use": "dbscan_rate", "window_s": 12.8, "step_s": 6.4})
+    assert found["heart_bpm"][1:] == pytest.approx(60 + 0.6 * (found["time_s"][1:] - 6.4), abs=4)
+
+
 def test_an_outlier_is_blanked_and_a_lasting_change_passes():
     hz = np.select([(TIMES_S >= 12) & (TIMES_S < 14), TIMES_S >= 20], [1.9, 1.8], 1.0)
     settings = {"window_s": 2, "step_s": 2, "heart_outliers.history_s": 10}

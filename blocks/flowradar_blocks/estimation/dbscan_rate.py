@@ -47,7 +47,7 @@ class DbscanRate(RateEstimator):
     radius_bpm: float = Field(1.5, gt=0)
     """How near two peaks must be to count as neighbours."""
     min_peaks: int = Field(3, ge=1)
-    """The neighbours, itself included, that put a peak in the core of a cluster; at most one a window gathered."""
+    """The neighbours, itself included, that put a peak in the core of a cluster; fewer while there are few windows."""
     harmonics: int = Field(4, ge=1, le=100)
     """The highest multiple of the breathing rate that is struck out; 1 strikes none."""
     harmonic_tolerance_bpm: float = Field(2.0, ge=0)
@@ -82,7 +82,7 @@ class DbscanRate(RateEstimator):
     def _largest_cluster(self, gathered: deque[Peaks]) -> tuple[float, float]:
         rates_bpm = np.concatenate([rates for _, rates, _ in gathered])
         heights = np.concatenate([heights for _, _, heights in gathered])
-        clusters = dbscan(rates_bpm, self.radius_bpm, min(self.min_peaks, len(gathered)))
+        clusters = dbscan(rates_bpm, self.radius_bpm, min(self.min_peaks, max(1, len(gathered) - 1)))
         if clusters.max(initial=-1) < 0:
             return np.nan, np.nan
         members = max(
