@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from flowradar.engine import Column, Row, Spec, filled_samples
@@ -10,8 +12,7 @@ SLOWEST_HZ, FASTEST_HZ = 3.5 / 60, 63 / 60
 """A little past 4 and 60 a minute, so that a peak at either end is still a peak."""
 GRID_HZ = 0.25 / 60
 SLOW_RATE_HZ = 5.0
-WHITENING_HZ = 0.2
-"""Sway and drift rise towards low frequencies, so below this the speed counts and not the displacement."""
+MIN_CORNER_HZ = 0.2
 
 
 def median_of_three(values: np.ndarray) -> np.ndarray:
@@ -79,6 +80,23 @@ def rate_grid_hz(rate_hz: float) -> np.ndarray:
     return np.arange(round(SLOWEST_HZ / GRID_HZ), int(min(FASTEST_HZ, 0.45 * rate_hz) / GRID_HZ) + 1) * GRID_HZ
 
 
+@lru_cache(maxsize=16)
+def _weighing(rate_hz: float, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each rate on the grid: the bins below its first three harmonics, their weights and those of the bins above,
+    and the weight of every bin.
+
+    Sway rises towards low frequencies and the heartbeat sits at high ones. So each rate is judged on the speed below
+    its own frequency and on the displacement above it, which treats fast and slow breathing alike.
+    """
+    grid = rate_grid_hz(rate_hz)
+    weights = 1 / (
+        (np.arange(size // 2 + 1) * (rate_hz / size)) ** 2 + np.maximum(1.2 * grid, MIN_CORNER_HZ)[:, None] ** 2
+    )
+    at = np.minimum(np.outer((1, 2, 3), grid) * (size / rate_hz), size // 2 - 1e-9)
+    below, own = at.astype(int), np.take_along_axis(weights.T, at.astype(int), axis=0)
+    return below, (own * (1 - at % 1))[..., None], (own * (at % 1))[..., None], weights
+
+
 def periodicity(speed: np.ndarray, rate_hz: float) -> np.ndarray:
     """(rate on the grid, channel): the share of each channel's movement that a breath at that rate explains.
 
@@ -91,14 +109,12 @@ def periodicity(speed: np.ndarray, rate_hz: float) -> np.ndarray:
     limit = 2.5 * quantile(np.abs(speed), 0.8)
     speed = np.clip(speed, -limit, limit)
     size = 1 << int(np.ceil(np.log2(max(rate_hz / (2 * GRID_HZ), 2 * len(speed)))))
-    frequencies = np.arange(size // 2 + 1) * (rate_hz / size)
     spectrum = np.fft.rfft(speed - speed.mean(axis=0), size, axis=0)
-    power = (spectrum.real**2 + spectrum.imag**2) / (frequencies**2 + WHITENING_HZ**2)[:, None]
-    power *= size / len(speed) / (power.sum(axis=0) + 1e-300)
-    grid = rate_grid_hz(rate_hz)
-    at = np.minimum(np.outer((1, 2, 3), grid) * (size / rate_hz), size // 2 - 1e-9)
-    below, share = at.astype(int), (at % 1)[..., None]
-    first, second, third = power[below] * (1 - share) + power[below + 1] * share
+    power = spectrum.real**2 + spectrum.imag**2
+    below, lower, upper, weights = _weighing(rate_hz, size)
+    first, second, third = (power[below] * lower + power[below + 1] * upper) * (
+        size / len(speed) / (weights @ power + 1e-300)
+    )
     return np.minimum(first + 0.7 * np.minimum(first, second + third), 1.2)
 
 

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from flowradar.cli import live_options, options, view_options
 
 if TYPE_CHECKING:
-    from flowradar.running import ResultFolder, Run
+    from flowradar.running import Observer, Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    run, _ = execute(args)
+    run = execute(args)
     # Ctrl-C is how a live run is meant to end.
     return 130 if run.ending == "interrupted" and not run.recording.live else 0
 
 
-def execute(args: argparse.Namespace) -> tuple[Run, ResultFolder]:
+def execute(args: argparse.Namespace, observers: Sequence[Observer] = ()) -> Run:
     from flowradar.cli import terminal
     from flowradar.running import ResultFolder, Run, is_device, open_input, prepare_folder
 
@@ -69,12 +69,12 @@ def execute(args: argparse.Namespace) -> tuple[Run, ResultFolder]:
         views = view_options.view_observers(args, run, given)
         began = time.perf_counter()
         with stopping_on_signal(run.stop):
-            run.to_end([folder, *display, *views])
+            run.to_end([folder, *display, *views, *observers])
     terminal.print_summary(run, folder, stream)
     if args.profile:
         terminal.print_profile(run, time.perf_counter() - began, stream)
     view_options.after_run(args, run, views)
-    return run, folder
+    return run
 
 
 @contextmanager

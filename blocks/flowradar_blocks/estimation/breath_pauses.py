@@ -8,7 +8,15 @@ from pydantic import Field
 
 from flowradar.engine import Block, Chunks, Column, Context, Event, Outputs, PerPerson, Port, Row, Spec, Specs, State
 from flowradar.engine import table_spec
-from flowradar_blocks._breathing import moving_mean, periodicity, quantile, rate_grid_hz, row_speed, smoothed, with_hindrance
+from flowradar_blocks._breathing import (
+    moving_mean,
+    periodicity,
+    quantile,
+    rate_grid_hz,
+    row_speed,
+    smoothed,
+    with_hindrance,
+)
 
 QUIET_S = 7.0
 """Longer than the rest between two of the slowest breaths."""
@@ -39,7 +47,9 @@ class _State:
     people: PerPerson[_Person] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.people = PerPerson(_Person, lambda number, person, frame: self.end(number, person, frame, person.last_time_s))
+        self.people = PerPerson(
+            _Person, lambda number, person, frame: self.end(number, person, frame, person.last_time_s)
+        )
 
     def tell(self, number: int, person: _Person, frame: int, end_s: float) -> None:
         event = {"start_s": person.start_s, "end_s": end_s, "kind": Event.apnea}
@@ -81,12 +91,18 @@ class BreathPauses(Block):
             elif (end_s := self._follow(row, person, state.spec.rate_hz)) is not None:
                 state.end(number, person, frame, end_s)
             person.last_time_s = time_s
-            if person.start_s is not None and not person.is_announced and time_s - person.start_s >= self.min_pause_s + 1:
+            if (
+                person.start_s is not None
+                and not person.is_announced
+                and time_s - person.start_s >= self.min_pause_s + 1
+            ):
                 person.is_announced = True
                 state.tell(number, person, frame, np.nan)
             paused = (time_s + ages_s >= person.last_pause_s[0]) & (time_s + ages_s <= person.last_pause_s[1])
             state_now = State.apnea if person.is_announced else row["state"]
-            rows.append({**row, "state": state_now, "hindrance": np.where(paused, State.apnea, row.get("hindrance", 0))})
+            rows.append(
+                {**row, "state": state_now, "hindrance": np.where(paused, State.apnea, row.get("hindrance", 0))}
+            )
         events, state.events = state.events, []
         return {"out": rows, "events": events}
 

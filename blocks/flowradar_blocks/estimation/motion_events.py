@@ -26,7 +26,9 @@ class _State:
         self.people = PerPerson(_Person, self.end)
 
     def tell(self, number: int, person: _Person, frame: int, end_s: float) -> None:
-        self.events.append({"frame": frame, "person": number, "start_s": person.start_s, "end_s": end_s, "kind": Event.motion})
+        self.events.append(
+            {"frame": frame, "person": number, "start_s": person.start_s, "end_s": end_s, "kind": Event.motion}
+        )
 
     def end(self, number: int, person: _Person, frame: int) -> None:
         if person.start_s is not None:

@@ -34,7 +34,6 @@ EVIDENCE_A_SECOND = 1.5
 CLEAR = 0.6
 """A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
 MIN_USABLE_SHARE = 0.7
-DEBUG: list = []
 
 
 def carried_forward(belief: np.ndarray | None, evidence: np.ndarray, elapsed_s: float) -> np.ndarray:
@@ -83,10 +82,14 @@ def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s
     return float(np.mean(rates))
 
 
-def chance_right(share: float, belief: float, is_counted: bool, disagreement_hz: float) -> float:
-    """That the rate is within 1.5 a minute: the rhythm must be the right one, and even enough to have a clear mean."""
-    odds = -1.0 + 5.0 * share + 2.0 * (belief - 0.5) + 1.0 * is_counted - 1.5 * min(disagreement_hz / TOLERANCE_HZ, 2)
-    return float(1 / (1 + np.exp(-odds)))
+def chance_right(share: float, rival: float, belief: float, breaths: float, disagreement_hz: float) -> float:
+    """That the rate is within 1.5 a minute, by a logistic model fitted to real recordings and weak simulated people.
+
+    `share` is the periodicity at that rate, `rival` how much more another rate has, `belief` the tracker's, `breaths`
+    how many were seen, and `disagreement_hz` that between two ways to the rate.
+    """
+    odds = -4.0 + 5.5 * share - 3.0 * rival + 4.9 * belief - 1.3 * max(0.0, 1 - breaths / 4)
+    return float(1 / (1 + np.exp(-odds + 0.6 * min(disagreement_hz / TOLERANCE_HZ, 2))))
 
 
 @dataclass
@@ -170,8 +173,10 @@ class TrackedBreathingRate(Block):
         peak = peak if abs(grid[peak] - grid[believed]) <= 1.5 * TOLERANCE_HZ else believed
         counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > CLEAR else np.nan
         is_counted = bool(abs(counted_hz / grid[peak] - 1) < 0.2)
-        rate_hz = (2 * counted_hz + grid[peak]) / 3 if is_counted else grid[peak if evidence[peak] > CLEAR else believed]
+        rate_hz = (
+            (2 * counted_hz + grid[peak]) / 3 if is_counted else grid[peak if evidence[peak] > CLEAR else believed]
+        )
         belief = float(person.belief[np.abs(grid - grid[believed]) <= 1.5 * TOLERANCE_HZ].sum())
         disagreement_hz = abs((counted_hz if is_counted else grid[believed]) - grid[peak])
-        DEBUG.append((row["time_s"], row["person"], 60 * grid[peak], 60 * grid[believed], 60 * counted_hz, evidence[peak], evidence.max(), belief, 60*rate_hz))
-        return 60 * rate_hz, chance_right(evidence[peak], belief, is_counted, disagreement_hz)
+        rival = evidence.max() - evidence[peak]
+        return 60 * rate_hz, chance_right(evidence[peak], rival, belief, rate_hz * span_s, disagreement_hz)

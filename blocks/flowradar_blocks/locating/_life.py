@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowradar_blocks._breathing import block_means, median_of_three, moving_mean, periodicity, pooled, quantile, rate_grid_hz
+from flowradar_blocks._breathing import (
+    block_means,
+    median_of_three,
+    moving_mean,
+    periodicity,
+    pooled,
+    quantile,
+    rate_grid_hz,
+)
 
 MIN_S, SPANS_S = 10.0, (13.0, 20.0, 30.0)
 MIN_BREATHS = 1.9

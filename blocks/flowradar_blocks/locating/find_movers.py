@@ -6,7 +6,21 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowradar.engine import Axis, Column, Block, Chunks, Context, Outputs, Port, Row, Slider, Spec, Specs, table_spec, window_samples
+from flowradar.engine import (
+    Axis,
+    Column,
+    Block,
+    Chunks,
+    Context,
+    Outputs,
+    Port,
+    Row,
+    Slider,
+    Spec,
+    Specs,
+    table_spec,
+    window_samples,
+)
 from flowradar.errors import FlowradarError
 from flowradar_blocks.locating._beams import Aperture, adaptive_weights
 from flowradar_blocks.locating._cfar import local_peaks
@@ -32,6 +46,7 @@ class _Source:
     range_m: float
     angle_deg: float
     power: float
+    cell: tuple[int, int]
     parts: np.ndarray
     """(time, part): its echo in the cells around it, scaled so that the strongest has unit length."""
 
@@ -83,23 +98,25 @@ class _Look:
         cells = sorted({cell for cell in cells if spectrum[cell] > 0}, key=lambda cell: (-spectrum[cell], cell))
         return [(int(np.searchsorted(self.active, k)), column - 1, float(spectrum[k, column])) for k, column in cells]
 
-    def signal(self, row: int, angle: int) -> tuple[np.ndarray, float]:
+    def signal(self, row: int, angle: int, loading: float = BEAM_LOADING) -> tuple[np.ndarray, float]:
         """The echo from one cell, and the noise that its beam lets through."""
         vector = self.aperture.vectors[angle, 0] if self.aperture.vectors.shape[1] == 1 else None
         if vector is None or not self.aperture.has_angles:
             vector = self.aperture.vector(angle, self.covariance[row])
-        weights = adaptive_weights(self.covariance[row : row + 1], vector[None], BEAM_LOADING)[0, :, 0]
+        weights = adaptive_weights(self.covariance[row : row + 1], vector[None], loading)[0, :, 0]
         return self.moving[:, :, self.active[row]] @ weights.conj(), self.noise * float(np.vdot(weights, weights).real)
 
-    def parts(self, row: int, angle: int) -> np.ndarray:
+    def parts(self, row: int, angle: int, loading: float = BEAM_LOADING) -> np.ndarray:
         range_m, aperture = self.ranges_m[self.active[row]], self.aperture
         near = np.flatnonzero(np.abs(self.ranges_m[self.active] - range_m) <= max(0.15, 1.1 * self.cell_m))
         vectors = [aperture.vector(angle, self.covariance[row])]
         if aperture.has_angles:
             side_deg = np.degrees(np.arctan2(0.08, range_m))
             sides = (aperture.index_of(aperture.angles_deg[angle] + sign * side_deg) for sign in (-1, 1))
-            vectors += [aperture.vectors[side, np.abs(aperture.vectors[side] @ vectors[0].conj()).argmax()] for side in sides]
-        weights = adaptive_weights(self.covariance[near], np.array(vectors), BEAM_LOADING)
+            vectors += [
+                aperture.vectors[side, np.abs(aperture.vectors[side] @ vectors[0].conj()).argmax()] for side in sides
+            ]
+        weights = adaptive_weights(self.covariance[near], np.array(vectors), loading)
         cells = self.moving[:, :, self.active[near]].transpose(2, 0, 1) @ weights.conj()
         parts = cells.transpose(1, 0, 2).reshape(len(self.moving), -1)
         return parts / (np.linalg.norm(parts, axis=0).max() or 1)
@@ -129,7 +146,13 @@ def sources_in(look: _Look, known: list[tuple[float, float]], dynamic_range: flo
             rests = [unexplained(signal, source.parts) for source in sources]
             nearest = int(np.argmin([rest.var() for rest in rests]))
             rest, source = rests[nearest], sources[nearest]
-            if rest.var() < max((0.06 if is_known else 0.2) * total, 0.8 * MIN_SNR * noise):
+            own, least = rest.var() / total, 0.06 if is_known else 0.2
+            if abs(range_m - source.range_m) < BODY_DEPTH_M / 2 and power > 0.1 * source.power:
+                # Shoulder to shoulder, each leaks into the other's beam. Only the sharpest beams tell them apart.
+                sharp = look.signal(row, angle, MAP_LOADING)[0]
+                own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING)).var() / sharp.var()
+                least /= 4
+            if own < max(least, 0.8 * MIN_SNR * noise / total):
                 # An echo by way of a wall can outshine a body that has faded, but it is always the farther one.
                 if range_m < source.range_m - BODY_DEPTH_M and power > 0.1 * source.power:
                     source.parts = np.hstack([source.parts, look.parts(row, angle)])
@@ -142,7 +165,7 @@ def sources_in(look: _Look, known: list[tuple[float, float]], dynamic_range: flo
             # The oscillator's jitter on a strong, still echo is white. A deep, fast breath is too, but not faint.
             if smooth_power(rest) < 0.3 * rest.var() and power * loss < 0.1 * strongest:
                 continue
-        sources.append(_Source(range_m, angle_deg, power, look.parts(row, angle)))
+        sources.append(_Source(range_m, angle_deg, power, (row, angle), look.parts(row, angle)))
         strongest = max(strongest, power * loss)
         if len(sources) == most:
             break

@@ -104,7 +104,9 @@ class _Sighting:
             return False
         # No echo is as near as its source and nearly as bright.
         is_abreast = abs(self.range_m - other.range_m) < 0.15 and self.power > 0.15 * other.power
-        if self.likeness_to(other) > (TWIN_LIKENESS if is_abreast else ECHO_LIKENESS):
+        across_m = np.radians(abs(self.row["angle_deg"] - other.row["angle_deg"])) * self.range_m
+        limit = np.interp(across_m, (0.2, 0.5), (ECHO_LIKENESS, TWIN_LIKENESS)) if is_abreast else np.nan
+        if self.likeness_to(other) > np.fmax(limit, ECHO_LIKENESS):
             return True
         if (share := self.brightness_beside(other)) > DIM:
             return False
@@ -185,7 +187,9 @@ class KeepLiving(Block):
         echoes = (o for o in others if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= bar)
         is_alive = is_alive or any(sighting.is_vouched_for_by(echo) for echo in echoes)
         if self.without_breathing and not is_alive:
-            is_alive = sighting.stirs() and not (sighting.rhythm.share > 0.9 and sighting.is_machine())
+            is_alive = (sighting.rhythm.strength >= 1.5 * bar or sighting.stirs()) and not (
+                sighting.rhythm.share > 0.9 and sighting.is_machine()
+            )
         if mover.person:
             mover.brightness = sighting.brightness
             mover.lifeless_s = 0.0 if is_alive else mover.lifeless_s + elapsed_s
