@@ -14,7 +14,7 @@ from flowradar.papers.trials import run_scene
 from flowradar.simulation import load_scene
 
 SCENE, GRAPH, BASELINE = "scene:xu-two-people", "capon-phased-mimo", "phased-array"
-SWAPPED = f"{GRAPH}, heart.use=tracked_heart_rate"
+SWAPPED = f"{GRAPH}, vitals.use=parts/vitals-tracked.json"
 NEAR_RADAR = {"samples_per_chirp": 32, "sample_rate_hz": 1.25e6, "snr_db": 34}
 """The scene's sweep, sampled an eighth as often: the same bins and the same SNR in each, out to 6 m in place of 50."""
 RESTING_BPM = {"breathing_bpm": (10, 22), "heart_bpm": (55, 100)}
@@ -90,6 +90,7 @@ def _two_people(apart_deg: int) -> list[Row]:
         row(BASELINE, "breathing", "above 82.79%"),
         row(GRAPH, "heart", "above 82.89%", 0.8289),
         row(BASELINE, "heart", "above 62.82%"),
+        row(SWAPPED, "heart"),
     ]
 
 

@@ -179,8 +179,12 @@ def test_scores_on_the_independent_scenes(shared, tmp_path):
     for seed in "123":
         python("make_scenes.py", tmp_path / seed, "two-60deg", "two-40deg", "--seed", seed)
     plain = score("--graph", "multi-subject")
-    swapped = score("--graph", "capon-phased-mimo", "--window", "60", "--set", "heart.use=tracked_heart_rate")
+    swapped = score("--graph", "capon-phased-mimo", "--window", "60", "--set", "vitals.use=parts/vitals-tracked.json")
     assert plain["breathing"] >= 0.9
     assert swapped["breathing"] >= 0.98
     assert swapped["heart"] > 0.83
     assert max(plain["phantom"], swapped["phantom"]) <= 0.05
+
+
+def test_one_swap_finds_the_heart_under_ordinary_breaths():
+    assert xu.accuracy(xu.SWAPPED, xu.pair(40), 0)["heart"] > 0.83
