@@ -8,6 +8,7 @@ import pytest
 from live_rig import all_frames, datagrams_in, free_port, sender, wait_until
 
 from flowradar.devices import open_device
+from flowradar.devices.bursts import Bursts
 from flowradar.devices.card import Card, packet_delay_us
 from flowradar.devices.emulation.card import CardEmulator
 from flowradar.devices.emulation.faults import Faults
@@ -140,3 +141,21 @@ def test_a_card_that_is_not_there_is_not_mistaken_for_our_own_echo():
     assert not card.answers(tries=1)
     card.close()
     assert socket.inet_aton(card.local_address)[0] == 127
+
+
+@pytest.mark.parametrize(
+    ("sent_bytes", "period_s", "late_bytes", "cause"),
+    [
+        (65536, 0.05, 0, None),
+        (65536, 0.051, 0, None),
+        (65536 + 2048, 0.05, 0, "bytes in a frame's time"),
+        (65536, 0.1, 0, "about 32768 bytes in a frame's time, but the configuration makes 65536"),
+        (65536, 0.05, 20_000, "in the middle of a frame"),
+    ],
+)
+def test_the_rhythm_of_the_packets_shows_a_wrong_configuration_or_a_late_start(sent_bytes, period_s, late_bytes, cause):
+    bursts = Bursts()
+    for frame in range(1, 2000):
+        bursts.add((frame * sent_bytes - late_bytes) // 1456 * 1456, frame * period_s, 0.04)
+    fault = bursts.fault(65536, 20)
+    assert bursts.is_complete and (fault is None if cause is None else cause in fault)

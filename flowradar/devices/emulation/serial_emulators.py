@@ -36,7 +36,9 @@ class SerialEmulator(Emulator):
         spec = self.player.source.spec
         if kind != "adc":
             known = {"frame_rate_hz": spec.frame_rate_hz, "carrier_hz": spec.radar.carrier_hz}
-            self.radar_keys = {key: value for key, value in known.items() if value and self.has_signal}
+            if kind == "profiles" and (ranges := spec.axis("range")).unit == "m":
+                known |= {"range_start_m": ranges.start, "range_step_m": ranges.step}
+            self.radar_keys = {key: value for key, value in known.items() if value is not None and self.has_signal}
         self._gain: float | None = None
         self._phase_rad = 0.0
         self.power_on()
@@ -84,12 +86,12 @@ class SerialEmulator(Emulator):
 
 
 class IqText(SerialEmulator):
-    """A microcontroller that prints a line for each sample: milliseconds, I and Q, in a converter's counts."""
+    """A microcontroller that prints a line for each sample: milliseconds, I and Q, as a 24-bit converter counts."""
 
     takes = ("iq",)
 
     def packets(self, data: np.ndarray) -> list[bytes]:
-        sample = complex(self.scaled(data[:1], 4000)[0]) + 32768 * (1 + 1j)
+        sample = complex(self.scaled(data[:1], 2**18)[0]) + 2**23 * (1 + 1j)
         time_ms = 1e3 * (self.count - 1) / self.player.frame_rate_hz
         boot = b"7,2\r\nets Jul 29 2019 12:21:46\r\nrst:0x1 (POWERON_RESET)\r\ntime_ms,I,Q\r\n" * (self.count == 1)
         return [boot + f"{time_ms:.10g},{sample.real:.0f},{sample.imag:.0f}\r\n".encode()]
