@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from rooms import LEFT, RIGHT, STEERABLE, room, shaken
 
+from flowradar.graph import Recipe
 from flowradar.papers import ahmad, xu
 from flowradar.papers.trials import run_scene
+from flowradar.running.run import Run
+from flowradar.running.tables import TableCollector
+from flowradar.simulation import open_scene
 from flowradar_blocks.locating._arrays import Array
 from flowradar_blocks.locating._spectra import capon_weights, delay_and_sum_weights, nulling_weights
 
@@ -123,6 +127,22 @@ def test_with_nobody_left_the_transmitters_take_turns_again():
     weights = run_scene("capon-phased-mimo", scene, settings, ["range"]).taps["range"]["tx_weights"]
     assert np.abs(weights[200]).min() == pytest.approx(1)
     np.testing.assert_array_equal(weights[-1], weights[0])
+
+
+def test_steering_through_lost_frames_keeps_ids_and_does_not_depend_on_the_chunks():
+    scene = shallow_pair(30, **STEERABLE, dropouts_s=[[5.8, 6.1], [14, 16]])
+    settings, results = {"window_s": 10, "step_s": 0.7, "locate.every_s": 5}, []
+    for chunk_frames in (None, 7):
+        collector = TableCollector()
+        with open_scene(scene) as recording:
+            list(Run(Recipe.load("capon-phased-mimo", settings), recording).passes([collector], chunk_frames))
+        results.append(collector.take()["rates"])
+    whole, cut = results
+    assert whole.select(["time_s", "person", "state"]) == cut.select(["time_s", "person", "state"])
+    np.testing.assert_allclose(whole["breathing_bpm"].to_numpy(), cut["breathing_bpm"].to_numpy(), atol=1e-3)
+    assert set(whole["person"].to_pylist()) == {1, 2}
+    assert {row["state"] for row in whole.to_pylist() if 15 < row["time_s"] < 25} == {"gap"}
+    np.testing.assert_allclose(whole["breathing_bpm"].to_numpy()[-2:], [12, 21], atol=3)
 
 
 def test_more_people_than_slots_are_not_steered_at():
