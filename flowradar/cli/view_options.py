@@ -27,7 +27,9 @@ def view_observers(args: argparse.Namespace, run: Run, options: InputOptions) ->
     from flowradar.running import open_input
     from flowradar.views.report import Report
 
-    title = args.input if run.recording.live else Path(args.input).name or Path(args.input).resolve().name
+    title = (
+        args.input.partition("?")[0] if run.recording.live else Path(args.input).name or Path(args.input).resolve().name
+    )
     observers: list[Observer] = [Report(args.out, title)]
     if args.view or args.view_port is not None:
         from flowradar.views.live import LivePage
@@ -44,12 +46,12 @@ def after_run(args: argparse.Namespace, run: Run, observers: list[Observer]) -> 
             _add_truth(args.out)
         except Exception as error:  # The results are whole, and this only adorns them.
             print(f"Warning: the report lacks the scene's truth: {error}", file=sys.stderr)
-    if len(observers) > 1 and run.ending == "complete" and not run.recording.live:
+    if len(observers) > 1:
         from flowradar.views.live import LivePage
 
-        assert isinstance(page := observers[1], LivePage)
-        with contextlib.closing(page):
-            _wait_for_signal(f"The page stays at {page.url} for trying changes. Press Ctrl-C to end.")
+        for page in (observer for observer in observers if isinstance(observer, LivePage) and observer.stays):
+            with contextlib.closing(page):
+                _wait_for_signal(f"The page stays at {page.url} for trying changes. Press Ctrl-C to end.")
 
 
 def _add_truth(folder: Path) -> None:

@@ -22,6 +22,8 @@ from flowradar.views.watcher import Watcher, about_run
 SHOWN_S = 120.0
 """How much the page shows while the run goes on."""
 PORT_BYTES = 8 << 20
+FAREWELL_S = 2.0
+"""The longest that a run which has ended waits for an open page to hear of it."""
 FRESH_S, REST_RATIO = 0.2, 20
 """An answer is reused for this long, and for this many times what it took: browsers get 5% of a core at most."""
 
@@ -58,13 +60,16 @@ class LivePage(Watcher):
         self._browser_lock = threading.Lock()
         self._answers: dict[str, tuple[float, Reply]] = {}
         self._is_running = True
+        self._has_told_end = threading.Event()
+        self.stays = False
+        """Whether the page outlives the run, for trying changes. Then the caller closes it."""
         self._trial: Trial | None = None
 
     def start(self, run: Run) -> None:
         super().start(run)
         self._run = run
         self._recent = {f"{n.name}.{port}": _Recent(spec) for n in run.nodes for port, spec in n.outputs.items()}
-        home = Reply(page("live", self._title, draw_svg(run.nodes)), "text/html")
+        home = Reply(b"".join(page("live", self._title, draw_svg(run.nodes))), "text/html")
         self._server.serve(
             {
                 ("GET", "/"): lambda _: home,
@@ -94,8 +99,12 @@ class LivePage(Watcher):
     def finish(self, run: Run) -> None:
         with self._browser_lock:
             self._is_running = False
+            self.stays = run.ending == "complete" and self._reopen is not None
+            is_watched = "" in self._answers and self._answers[""][0] > time.monotonic() - FAREWELL_S
             self._answers.clear()
-        if run.ending != "complete" or self._reopen is None:
+        if not self.stays:
+            if is_watched:
+                self._has_told_end.wait(FAREWELL_S)
             self.close()
 
     def close(self) -> None:
@@ -115,8 +124,9 @@ class LivePage(Watcher):
     def _state(self) -> dict[str, Any]:
         with self._data_lock:
             results = self.overview.summary(SHOWN_S if self._is_running else None)
-        can_try = bool(self._reopen) and not self._is_running
-        run = {**about_run(self._run, self._title), "can_try": can_try}
+        if not self._is_running:
+            self._has_told_end.set()
+        run = {**about_run(self._run, self._title), "can_try": self.stays}
         return {"run": run, "running": self._is_running, "results": results}
 
     def _port(self, name: str) -> Reply:
@@ -138,7 +148,7 @@ class LivePage(Watcher):
         return Reply((json.dumps(graph.document(), indent=2) + "\n").encode())
 
     def _try(self, changes: Any) -> Reply:
-        if self._reopen is None or self._is_running:
+        if self._reopen is None or not self.stays:
             raise FlowradarError("changes can be tried only on a recording, once its run has finished")
         if not isinstance(changes, Mapping) or not all(isinstance(text, str) for text in changes.values()):
             raise FlowradarError("changes should map names to texts, as after --set")

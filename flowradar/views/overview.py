@@ -16,7 +16,7 @@ from flowradar.views.room import Room
 TABLES = ("rates", "waveforms", "beats", "events")
 MAX_PEOPLE, MAX_EVENTS, MAX_TRACK_POINTS = 100, 2000, 200
 BATCH_CHUNKS, BATCH_ROWS = 256, 20_000
-ANGLE_MEMORY_S = 8.0
+STILL_THERE_S = 8.0
 
 
 class Overview:
@@ -24,7 +24,7 @@ class Overview:
 
     def __init__(self, specs: Mapping[str, Spec], keep_s: float | None = None) -> None:
         self._specs, self._keep_s = specs, keep_s
-        self._room = Room(specs["profiles"], ANGLE_MEMORY_S if keep_s else None) if "profiles" in specs else None
+        self._room = Room(specs["profiles"], STILL_THERE_S if keep_s else None) if "profiles" in specs else None
         self._waiting: dict[str, list[Chunk]] = {table: [] for table in TABLES}
         self._waiting_chunks = self._waiting_rows = 0
         self._people: dict[int, Person] = {}
@@ -55,7 +55,7 @@ class Overview:
         self._digest()
         from_s = max(0.0, self.now_s - min(last_s or np.inf, self._keep_s or np.inf))
         people = [p.summary(from_s, live=bool(last_s)) for _, p in sorted(self._people.items()) if p.last_s >= from_s]
-        here = [person for person in people if not last_s or person["last_s"] > self.now_s - ANGLE_MEMORY_S]
+        here = [person for person in people if not last_s or person["last_s"] > self.now_s - STILL_THERE_S]
         room = self._room.figures(_tracks(people), _places(here), from_s) if self._room else []
         labels = self._specs["events"].columns["kind"].labels if self._events else ()
         events = [
@@ -103,7 +103,11 @@ class Overview:
 
     def _stay_within_limits(self) -> None:
         if len(self._people) > MAX_PEOPLE:
-            longest = sorted(self._people.values(), key=lambda person: person.first_s - person.last_s)[:MAX_PEOPLE]
+            # Those who are still there may yet stay longest.
+            recent_s = max(person.last_s for person in self._people.values()) - STILL_THERE_S
+            longest = sorted(self._people.values(), key=lambda p: (p.last_s < recent_s, p.first_s - p.last_s))[
+                :MAX_PEOPLE
+            ]
             self._people = {person.id: person for person in longest}
             self._notes["people"] = (
                 f"Only the {MAX_PEOPLE} people who stayed longest are shown; rates.csv has them all."

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
@@ -22,13 +23,16 @@ class Grid:
 
 
 def to_json(value: Any) -> str:
-    """JSON that is also safe inside a script element: it holds no angle bracket."""
-    return json.dumps(_plain(value), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return "".join(json_pieces(value))
+
+
+def json_pieces(value: Any) -> Iterator[str]:
+    """JSON that is also safe inside a script element: it holds no angle bracket. Arrays are packed one at a time."""
+    encoder = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_packed)
+    return (piece.replace("<", "\\u003c") for piece in encoder.iterencode(_plain(value)))
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return _packed(value)
     if isinstance(value, Grid):
         return {"packed": "grid", "start": value.start, "step": value.step, "count": int(value.count)}
     if is_dataclass(value):
@@ -49,5 +53,5 @@ def _packed(values: np.ndarray) -> dict[str, Any]:
     known = np.isfinite(values)
     offset = float(values[known.argmax()]) if known.any() else 0.0
     with np.errstate(over="ignore"):
-        data = (values - offset).astype("<f4").tobytes()
+        data = np.ascontiguousarray(values - offset, "<f4").data
     return {"packed": "float32", "offset": offset, "bytes": base64.b64encode(data).decode()}

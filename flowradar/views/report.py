@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -43,17 +43,21 @@ def add_reference(
     path = Path(folder) / FILE_NAME
     if not path.is_file():
         return
-    every = 1 + sum(len(person.get("time_s", ())) for person in people.values()) // MAX_REFERENCE_RATES
-    kept = {"beats_s": slice(MAX_REFERENCE_BEATS // max(1, len(people)))}
-    drawn = {
-        id: {key: np.asarray(values, float)[kept.get(key, slice(0, None, every))] for key, values in person.items()}
-        for id, person in people.items()
-    }
-    reference = to_json({"name": name, "people": drawn, "scores": scores}).encode()
-    _replace(path, _REFERENCE.sub(lambda _: reference, path.read_bytes(), count=1))
+    # Someone who was lost and found again has several ids, and still one reference.
+    distinct = {id(person): person for person in people.values()}
+    every = 1 + sum(len(person.get("time_s", ())) for person in distinct.values()) // MAX_REFERENCE_RATES
+    kept = {"beats_s": slice(MAX_REFERENCE_BEATS // max(1, len(distinct)))}
+    curves = [
+        {key: np.asarray(values, float)[kept.get(key, slice(0, None, every))] for key, values in person.items()}
+        for person in distinct.values()
+    ]
+    curves_of = {number: list(distinct).index(id(person)) for number, person in people.items()}
+    reference = to_json({"name": name, "curves": curves, "curves_of": curves_of, "scores": scores}).encode()
+    _replace(path, [_REFERENCE.sub(lambda _: reference, path.read_bytes(), count=1)])
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replace(path: Path, pieces: Iterable[bytes]) -> None:
     draft = path.with_name(f"{path.name}.part")
-    draft.write_bytes(content)
+    with draft.open("wb") as file:
+        file.writelines(pieces)
     draft.replace(path)

@@ -2,7 +2,6 @@
 
 import getpass
 import json
-import os
 import shutil
 import socket
 import subprocess
@@ -11,7 +10,7 @@ import pytest
 from ward_runs import until, ward_command, ward_run
 
 paho = pytest.importorskip("paho.mqtt.client", reason="MQTT is not tested: no paho-mqtt")
-MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+MOSQUITTO = shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="MQTT is not tested: no mosquitto")
 STATUS = "flowradar/radar/status"
 

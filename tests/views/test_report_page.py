@@ -11,7 +11,9 @@ import ward
 from page_checks import MARKUP, assert_legible_on_a_phone, chart, painted_share
 from ward_runs import ward_command, ward_run
 
+from flowradar.engine import Chunk
 from flowradar.views.binning import Binned
+from flowradar.views.overview import Overview
 from flowradar.views.report import Report, add_reference
 
 
@@ -72,6 +74,22 @@ def test_a_whole_night_is_under_10_mb_and_still_shows_each_breath(tmp_path):
     assert waveform["time_s"][-1] > 35_999
     assert waveform["values"][-500:] == pytest.approx(ward.displacement_mm(3, waveform["time_s"][-500:]), abs=0.05)
     assert any("waveforms.csv has every row" in note for note in results["notes"])
+
+
+def test_of_very_many_people_those_who_stayed_longest_are_kept():
+    spec = ward_run().result_specs["rates"]
+    overview = Overview({"rates": spec})
+    time_s = np.arange(9000.0)
+    # 150 pass by for 40 s each, and then one stays.
+    columns = {**dict.fromkeys(spec.columns, np.zeros(9000, int)), "frame": np.arange(9000), "time_s": time_s}
+    rows = Chunk(0, 9000, {**columns, "person": np.minimum(1 + time_s // 40, 151).astype(int)})
+    for first in range(0, 9000, 30):
+        overview.add("rates", rows.between(first, first + 30))
+        if 6000 <= first < 6100:
+            overview.summary()
+    summary = overview.summary()
+    assert (len(summary["people"]), summary["people"][-1]["first_s"]) == (100, 6000)
+    assert "100 people" in summary["notes"][0]
 
 
 @pytest.mark.slow
@@ -195,6 +213,6 @@ def test_a_run_without_a_frame_has_a_page_that_says_so(visit, tmp_path):
 
 def test_a_scene_s_truth_is_the_reference(cli, tmp_path):
     assert cli("run", "single-subject", "scene:one-person", "--seconds", 30, "--out", tmp_path)[0] == 0
-    found, truth = data_of(tmp_path)["results"]["people"][0], data_of(tmp_path, "reference-data")["people"]["1"]
+    found, truth = data_of(tmp_path)["results"]["people"][0], data_of(tmp_path, "reference-data")["curves"][0]
     assert np.nanmedian(truth["breathing_bpm"]) == pytest.approx(found["breathing"]["median"], abs=1.5)
     assert len(truth["beats_s"]) > 20

@@ -47,12 +47,12 @@ function duration(seconds) {
 // The reviver for JSON.parse that undoes views/packing.py.
 function unpack(_key, value) {
   if (value === null || typeof value !== "object" || typeof value.packed !== "string") return value;
-  if (value.packed === "grid") return Float64Array.from({ length: value.count }, (_, i) => value.start + i * value.step);
+  if (value.packed === "grid") return new Float64Array(value.count).map((_, i) => value.start + i * value.step);
   const text = atob(value.bytes);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   if (value.packed === "uint8") return bytes;
-  return Float64Array.from(new Float32Array(bytes.buffer)).map((number) => number + value.offset);
+  return new Float64Array(new Float32Array(bytes.buffer)).map((number) => number + value.offset);
 }
 
 // The first index at which the ascending `values` reach `target`.

@@ -38,6 +38,7 @@ async function inspect() {
 }
 
 function choose(part) {
+  if (!running && !run.can_try) return;
   chosen = part;
   showFigures(byId("port-charts"), []);
   if (run) inspect().catch(showStopped);
@@ -60,7 +61,8 @@ async function follow() {
       results.show(state.results, running);
       // While it runs, a node's panel is left in place so that its button can be clicked.
       const node = run.nodes.find((other) => other.name === chosen.node);
-      if (running && node && byId("node-time")) byId("node-time").textContent = timeText(node, run);
+      if (!running && !run.can_try) showStopped();
+      else if (running && node && byId("node-time")) byId("node-time").textContent = timeText(node, run);
       else await inspect();
     }
     await sleep(POLL_MS);

@@ -138,11 +138,12 @@ function paintDots(pen, frame, line) {
 // Confidence, from 0 to 1, as a low ridge along the foot of the chart.
 function paintRidge(pen, frame, line) {
   const [first, last] = visible(line, frame.x);
-  const halfStep = (line.x[1] - line.x[0] || 1) / 2;
+  const every = Math.ceil((last - first) / 2000);
+  const halfStep = (every * (line.x[1] - line.x[0] || 1)) / 2;
   pen.beginPath();
-  for (let i = first; i < last; i += Math.ceil((last - first) / 2000)) {
+  for (let i = first; i < last; i += every) {
     const [left, right] = [frame.px(line.x[i] - halfStep), frame.px(line.x[i] + halfStep)];
-    if (line.y[i] > 0) pen.rect(left, frame.bottom, Math.max(right - left, 0.5), -18 * Math.min(line.y[i], 1));
+    if (line.y[i] > 0) pen.rect(left, frame.bottom, right - left, -18 * Math.min(line.y[i], 1));
   }
   pen.globalAlpha = 0.25;
   pen.fill();

@@ -165,7 +165,8 @@ class Results {
     for (const [id, view] of this.people) if (!ids.has(id)) { view.card.remove(); view.section.remove(); this.people.delete(id); }
     const stay = (person) => person.last_s - person.first_s;
     const longest = [...this.data.people].sort((a, b) => stay(b) - stay(a)).slice(0, OPEN_AT_FIRST);
-    for (const person of this.data.people) this.drawPerson(person, longest.includes(person), limits);
+    const isMain = (person) => longest.includes(person) && (this.live || stay(person) >= 0.02 * stay(longest[0]));
+    for (const person of this.data.people) this.drawPerson(person, isMain(person), limits);
     byId("nobody").hidden = ids.size > 0;
     byId("nobody").textContent = this.live ? "Nobody found yet." : "Nobody was found.";
     byId("notes").replaceChildren(...this.data.notes.map((note) => el("p", { className: "soft" }, note)));
@@ -202,10 +203,12 @@ class Results {
     const reasons = Object.entries(person.blank_s).map(([state, seconds]) =>
       el("span", {}, swatch(reasonColour(state)), `${reasonText(state)}: ${duration(seconds)}`));
     const hint = limits[1] - limits[0] > CLOSE_UP_S && el("span", {}, "Drag across a chart to see single breaths and beats.");
-    view.reasons.replaceChildren(`Seen ${clock(person.first_s)}–${clock(person.last_s)}.${reasons.length ? " Blank while:" : ""}`, ...reasons, hint || "");
+    const onclick = () => this.zoom([person.first_s, person.last_s]);
+    const seen = el("span", {}, "Seen ", el("button", { onclick }, `${clock(person.first_s)}–${clock(person.last_s)}`));
+    view.reasons.replaceChildren(seen, reasons.length ? "Blanks:" : "", ...reasons, hint || "");
     const trial = this.trial?.people.find((other) => other.stands_for === person.id);
     const spans = eventSpans(this.data.events, person, this.data.span_s[1]);
-    showFigures(view.charts, personFigures(person, this.reference?.people[person.id], trial, limits, spans), limits, this.zoom);
+    showFigures(view.charts, personFigures(person, this.reference?.curves[this.reference.curves_of[person.id]], trial, limits, spans), limits, this.zoom);
   }
 
   drawEvents() {
