@@ -21,7 +21,7 @@ from flowradar.devices.timeline import MAX_LEAP_S, Batch, Timeline, lost_frames
 from flowradar.devices.udp_stream import UdpStream
 from flowradar.engine import Column, InputOptions, Row
 from flowradar.errors import FlowradarError
-from flowradar.formats.dca1000_packets import Frame, FrameAssembler
+from flowradar.formats.dca1000_packets import Frame, FrameAssembler, packets_in
 from flowradar.formats.source import Source
 from flowradar.formats.ti.capture import capture_setup
 from flowradar.formats.ti.hsi import find_hsi
@@ -129,7 +129,10 @@ class Dca1000Driver(Driver):
 
     def _new_assembler(self) -> FrameAssembler:
         size = self._framing.frame_bytes
-        return FrameAssembler(size, self._framing.unit_bytes, round(MAX_LEAP_S * self._setup.frame_rate_hz * size))
+        # A frame with a hole waits for the next burst anyway, so within that burst patience costs next to no time.
+        patience = min(256, max(32, packets_in(size) - 2))
+        max_leap_bytes = round(MAX_LEAP_S * self._setup.frame_rate_hz * size)
+        return FrameAssembler(size, self._framing.unit_bytes, max_leap_bytes, patience)
 
     def _start(self, rig: CaptureRig) -> None:
         self._stream.forget(until_s=rig.start(self._beams.script if self._beams else self._script, self._setup))

@@ -134,7 +134,8 @@ class FrameAssembler:
         if self.head is None and doubted:
             self.head = min(count for count, _ in doubted)
             # Near the start of a stream, what is missing was lost or is late. Further in, it was before our time.
-            self._next = 0 if self.head <= 2 * PAYLOAD_BYTES else -(-self.head // self._frame_bytes)
+            is_near_start = self.head <= max(2 * PAYLOAD_BYTES, min(self._patience, self._frame_bytes - 1))
+            self._next = 0 if is_near_start else -(-self.head // self._frame_bytes)
             self._first_byte = self._next * self._frame_bytes
         for count, data in doubted:
             self._place(count, memoryview(data))

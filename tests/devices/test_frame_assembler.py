@@ -63,3 +63,10 @@ def test_a_stream_that_is_joined_midway_begins_with_a_whole_frame():
     frames, counts = assembled(packets[100:], 4096, 2048)
     assert [frame.number for frame in frames] == list(range(36, 60)) and counts.lost == counts.repeated == 0
     assert np.array_equal(np.concatenate([frame.data for frame in frames]), data[36 * 4096 :])
+
+
+def test_a_large_frame_whose_packets_come_in_any_order_is_whole():
+    data, packets = stream(128 * 1456, 4)
+    order = np.random.default_rng(0).permuted(np.arange(4 * 128).reshape(4, -1), axis=1).ravel()
+    frames, counts = assembled([packets[k] for k in order], 128 * 1456, 1456, patience_packets=128)
+    assert np.array_equal(np.concatenate([frame.data for frame in frames]), data) and counts.lost == 0
