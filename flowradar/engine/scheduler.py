@@ -161,6 +161,8 @@ class Scheduler:
         self._emit(self._nodes[0], {}, self.frame + 1)
         while nodes:
             running = nodes.pop(0)
+            for queue in (queue for queues in running.queues.values() for queue in queues if queue.wire.delay_frames):
+                queue.chunks = [Chunk.join(queue.chunks).between(self.frame, self.frame)]  # Due after the end.
             block, inputs = running.node.block, self._take(running, self.frame + 1)
             # That frame does not exist, so it must not complete a window: the inputs' span ends before it.
             inputs = {port: Chunk(self.frame, self.frame, chunk.columns) for port, chunk in inputs.items()}

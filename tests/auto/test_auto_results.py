@@ -110,7 +110,7 @@ def test_breaths_come_at_the_true_times_and_are_shorter_in_than_out():
     tables, truth = run(seconds=70)
     breaths, true_s = tables["breaths"], np.array(truth["people"][0]["breaths_s"])
     errors_s = np.abs(breaths["time_s"].to_numpy()[:, None] - true_s).min(axis=1)
-    assert len(errors_s) >= ((true_s > 5) & (true_s < 63)).sum()
+    assert len(errors_s) >= ((true_s > 5) & (true_s < 61)).sum()
     assert errors_s.max() < 0.5
     assert 0.5 < np.median(breaths["inhale_s"]) < np.median(breaths["exhale_s"]) < np.median(np.diff(true_s))
 

@@ -24,13 +24,14 @@ HOSTS = [
     ("auto", "cw-person", {"frame_rate_hz": 600, **LOSSES}),
     ("multi-subject", "two-people", {}),
     ("capon-phased-mimo", "xu-two-people", {}),
-    ("monopulse", "cw-person", {"receivers": 2, "beamwidth_deg": 30, "steerable": True, "frame_rate_hz": 100}),
+    ("monopulse", "cw-person", {"receivers": 2, "beamwidth_deg": 30, "steerable": True, "frame_rate_hz": 100, "snr_db": 15}),
 ]
 
 
 def planned(index):
     graph, scene, radar = HOSTS[index]
-    recording = open_scene(load_scene(f"scene:{scene}", seconds=SECONDS, radar=radar))
+    aside = {"people": [{"range_m": 3.0, "angle_deg": 14}]} if graph == "monopulse" else {}  # So that the beam turns.
+    recording = open_scene(load_scene(f"scene:{scene}", seconds=SECONDS, radar=radar, **aside))
     return Run(Recipe.load(graph, {"window_s": 12, "step_s": 1}), recording)
 
 

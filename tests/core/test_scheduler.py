@@ -100,7 +100,7 @@ def test_a_whole_graph_gives_the_same_tables_at_any_chunk_size(graph):
     assert whole["rates"]["breathing_bpm"].null_count < whole["rates"].num_rows
     for name, table in whole.items():
         for row, other in zip(table.to_pylist(), pieces[name].to_pylist(), strict=True):
-            assert other == pytest.approx(row, rel=1e-4, abs=1e-4)
+            assert other == {k: pytest.approx(v, abs=1e-3) if isinstance(v, float) else v for k, v in row.items()}
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -9,8 +10,8 @@ from flowradar.engine import Block, Chunks, Context, Outputs, PerPerson, Port, R
 from flowradar.engine import filled_samples as filled
 from flowradar_blocks._breathing import block_means, hindrances, quantile, smoothed, turning_points
 
-EDGE = 0.05
-"""A movement is timed from 5% to 95% of its way, since its very ends are too flat to time."""
+EDGE = 0.2
+"""A breath in is timed from 20% to 80% of its way, since its ends are too flat to time."""
 WHOLE_OVER_TIMED = np.pi / (2 * np.arcsin(1 - 2 * EDGE))
 """For a smooth, half-cosine movement."""
 
@@ -24,18 +25,16 @@ def crossing(rising: np.ndarray, share: float) -> float:
 
 def breaths_in(wave: np.ndarray, period: float) -> list[tuple[float, float, float]]:
     """(end of the breath in, inhale, exhale), in samples, of a wave that rises on a breath in."""
-    wave = smoothed(wave, period / 12)
+    wave = smoothed(wave, period / 20)
     level = wave - smoothed(wave, 1.5 * period)
     points = turning_points(wave, 0.3 * float(quantile(level, 0.9) - quantile(level, 0.1)))
-    breaths = []
-    for (first, _), (top, is_peak), (last, _) in zip(points, points[1:], points[2:], strict=False):
-        if is_peak:
-            up, down = wave[first : top + 1], -wave[top : last + 1]
-            rise, fall = (crossing(part, 1 - EDGE) - crossing(part, EDGE) for part in (up, down))
-            middle = (first + crossing(up, 1 - EDGE) + top + crossing(down, EDGE)) / 2
-            inhale, exhale = min(rise * WHOLE_OVER_TIMED, top - first), min(fall * WHOLE_OVER_TIMED, last - top)
-            breaths.append((middle, inhale, exhale))
-    return breaths
+    rises = []
+    for (first, is_peak), (top, _) in pairwise(points):
+        if not is_peak:
+            low, high = (first + crossing(wave[first : top + 1], share) for share in (EDGE, 1 - EDGE))
+            half = (high - low) * WHOLE_OVER_TIMED / 2
+            rises.append((max(first, (low + high) / 2 - half), min(top, (low + high) / 2 + half)))
+    return [(end, end - start, onset - end) for (start, end), (onset, _) in pairwise(rises) if onset - end < 1.5 * period]
 
 
 @dataclass
@@ -46,7 +45,8 @@ class _Person:
 class BreathTimes(Block):
     """The time of each breath, at the end of the breath in, and how long the breath in and the breath out took.
 
-    A breath is given once the next has begun, and only while the breathing rate is. The chest is taken to move
+    The breath out runs to the next breath in, so it holds the rest between them. A breath is given once the next is
+    past its top, and only while the breathing rate is. The chest is taken to move
     towards the radar on a breath in.
     """
 
@@ -67,7 +67,7 @@ class BreathTimes(Block):
         rate_hz = spec.rate_hz / size
         for row, person in people.rows(inputs["signal"]):
             period_s = 60 / rates_bpm.get((row["frame"], row["person"]), np.nan)
-            if not row["time_s"] - person.last_s > 1.5 * period_s:
+            if not row["time_s"] - person.last_s > 2.2 * period_s:
                 continue
             wave = block_means(-filled(row)[:, 0], size)
             hindered = block_means(hindrances(row).astype(float), size)

@@ -41,7 +41,7 @@ def clearest_rhythm(speed: np.ndarray, rate_hz: float) -> Rhythm:
         share, peak_hz = float(evidence.max()), float(rate_grid_hz(rate_hz)[evidence.argmax()])
         if span_s >= MIN_S - 1 and peak_hz * span_s >= MIN_BREATHS:
             # Chance makes a few slow swings alike more often than many quick ones.
-            weight_s = span_s * min(1.0, np.sqrt(peak_hz / 0.25))
+            weight_s = span_s * min(1.0, (peak_hz / 0.25) ** 0.7)
             best = max(best, Rhythm(-weight_s * float(np.log(1 - 0.8 * share)), share, peak_hz))
     return best
 

@@ -16,6 +16,7 @@ ECHO_LIKENESS, TWIN_LIKENESS = 0.85, 0.96
 """Two people's breathing stays this alike for 20 s only by rare chance, and then not for long."""
 MAX_HUM_MM, MAX_BREATH_MM = 0.3, 40.0
 """Peak to peak. The shallowest breath is above the first, and the deepest below the second."""
+QUIET_BREATH_MM = 6.0
 MAX_JITTER_RAD = 0.55
 """A phase that changes its step by more from frame to frame is noise, or blades, unless its rhythm is plain."""
 FAINT, DIM = 0.08, 0.2
@@ -64,13 +65,20 @@ class _Sighting:
     def power(self) -> float:
         return float(filled(self.cells)[-round(MIN_S * self.spec.rate_hz) :, 0].var())
 
-    def is_machine(self) -> bool:
+    @cached_property
+    def swing_mm(self) -> float:
         wave = filled(self.row)[:, 0]
         wave = wave - moving_mean(wave, 15 * self.spec.rate_hz)
-        swing_mm = float(quantile(wave, 0.95) - quantile(wave, 0.05)) * (self.spec.radar.mm_per_rad or np.nan)
-        jitter_rad = float(quantile(np.abs(np.diff(wave, 2)), 0.5))
-        is_hum = self.rhythm.share > 0.9 and swing_mm < MAX_HUM_MM
-        return is_hum or (jitter_rad > MAX_JITTER_RAD and self.rhythm.share < 0.8) or swing_mm > MAX_BREATH_MM
+        return float(quantile(wave, 0.95) - quantile(wave, 0.05)) * (self.spec.radar.mm_per_rad or np.nan)
+
+    def runs_like_a_motor(self) -> bool:
+        """A plain rhythm that is too small or too large for a breath."""
+        share = self.rhythm.share
+        return (share > 0.9 and self.swing_mm < MAX_HUM_MM) or (share > 0.6 and self.swing_mm > MAX_BREATH_MM)
+
+    def is_machine(self) -> bool:
+        jitter_rad = float(quantile(np.abs(np.diff(filled(self.row)[:, 0], 2)), 0.5))
+        return self.runs_like_a_motor() or (jitter_rad > MAX_JITTER_RAD and self.rhythm.share < 0.8)
 
     def stirs(self) -> bool:
         samples = filled(self.cells)
@@ -182,14 +190,14 @@ class KeepLiving(Block):
             return
         mover.reviewed_s = time_s
         bar = self.min_strength * (1 if mover.person else np.clip(mover.lifeless_s / FRESH_S + 0.4, 1, 2))
-        is_alive = sighting.rhythm.strength >= bar and not sighting.is_machine()
+        # Breaths as wide as a curtain's swing are clear ones.
+        width = 1.0 if mover.person else min(np.fmax(sighting.swing_mm / QUIET_BREATH_MM, 1), 1.7)
+        is_alive = sighting.rhythm.strength >= bar * width and not sighting.is_machine()
         # A faint echo of a body sometimes shows its breathing before the body itself does.
         echoes = (o for o in others if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= bar)
         is_alive = is_alive or any(sighting.is_vouched_for_by(echo) for echo in echoes)
         if self.without_breathing and not is_alive:
-            is_alive = (sighting.rhythm.strength >= 1.5 * bar or sighting.stirs()) and not (
-                sighting.rhythm.share > 0.9 and sighting.is_machine()
-            )
+            is_alive = (sighting.rhythm.strength >= 1.5 * bar or sighting.stirs()) and not sighting.runs_like_a_motor()
         if mover.person:
             mover.brightness = sighting.brightness
             mover.lifeless_s = 0.0 if is_alive else mover.lifeless_s + elapsed_s
