@@ -99,7 +99,8 @@ class _Sighting:
         return abs(likeness(self.speed[0][:, 0], other.speed[0][:, 0], self.speed[1]))
 
     def is_vouched_for_by(self, echo: _Sighting) -> bool:
-        return echo.rhythm.is_locked_to(self.rhythm) and self.likeness_to(echo) > 0.4 and not echo.is_machine()
+        is_echo = echo.range_m > self.range_m + 0.3 and echo.power < 0.03 * self.power
+        return is_echo and echo.rhythm.is_locked_to(self.rhythm) and self.likeness_to(echo) > 0.4 and not echo.is_machine()
 
     @property
     def brightness(self) -> float:
