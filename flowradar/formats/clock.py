@@ -132,6 +132,7 @@ def stamp_period(stamps: np.ndarray) -> float | None:
     ratios = steps / rows / np.median(steps / rows)
     # On an even clock that skips frames, only the single steps count.
     is_even = np.mean(np.abs(ratios - np.maximum(1, np.round(ratios))) < 0.01) > 0.9
+    is_even &= np.mean(rows == 1) > 0.9
     kept = np.abs(ratios - 1) < 0.01 if is_even and np.isclose(ratios, 1, atol=0.01).any() else ratios < 6
     return float(steps[kept].sum() / rows[kept].sum())
 
@@ -225,7 +226,7 @@ class Resampler:
         nearest = np.round(places)
         on_clock = np.abs(places - nearest) < 0.02
         places = np.where(on_clock, nearest, places)
-        self.moved += int(np.count_nonzero(~on_clock))
+        self.moved += int(np.count_nonzero((np.abs(np.diff(places) - 1) > 0.25) & (np.diff(stamps) <= self._hole_s)))
         borders = np.flatnonzero(np.diff(stamps) > self._hole_s) + 1
         for run, values in zip(np.split(places, borders), np.split(rows, borders), strict=True):
             numbers = np.arange(max(self._next, int(np.ceil(run[0]))), int(np.floor(run[-1])) + 1)

@@ -13,12 +13,12 @@ from pydantic import ValidationError
 from flowradar.errors import FlowradarError
 from flowradar.formats.infineon_settings import infineon_setup
 from flowradar.formats.setup import Setup
-from flowradar.formats.text import decode, is_text, parse_json, read_head, read_json, read_text
+from flowradar.formats.text import MAX_TEXT_BYTES, decode, is_text, parse_json, read_head, read_json, read_text
 from flowradar.formats.ti import cfg, studio
 from flowradar.formats.ti.radar import ti_setup
 
 DESCRIPTION, CARD, CAPTURE_LOG = "radar-json", "ti-card-json", "ti-capture-log"
-MAX_NEIGHBOURS = 500
+MAX_NEIGHBOURS, MAX_CFG_BYTES = 500, 2**20
 
 _JSON_START = re.compile(r"(\s|```\w*|//[^\n]*|#[^\n]*|/\*.*?\*/)*+\{", re.DOTALL)
 _JSON_KINDS = (
@@ -29,7 +29,6 @@ _JSON_KINDS = (
 _TEXT_KINDS = (
     ("<apiname_", "ti-studio-xml"),
     ("API:ProfileConfig", "ti-studio-log"),
-    ("API:select_", "ti-studio-log"),
     ("Start record configuration", CAPTURE_LOG),
     ("ar1.ProfileConfig", "ti-studio-lua"),
 )
@@ -57,6 +56,8 @@ def kind_of(path: Path) -> str | None:
             return kind
         is_ours = re.search(r'"(signal|frame_rate_hz|time_column)"', text, re.IGNORECASE) and '"nodes"' not in text
         return DESCRIPTION if is_ours or path.name.lower().endswith("radar.json") else None
+    if "API:select_" in text:  # A long session may set its chirps late, and one that only ran the card sets none.
+        text = decode(read_head(path, MAX_TEXT_BYTES))
     return next((kind for sign, kind in _TEXT_KINDS if sign in text), cfg.FORMAT if cfg.is_cfg(text) else None)
 
 
@@ -92,7 +93,7 @@ def read_setup(path: Path, board: str | None = None, subframe: int | None = None
     kind, name = require_kind(path), str(path)
     if kind == CARD and (used := read_facts(path).get("config_used")) and kind_of_neighbour(path, used) in _STUDIO:
         return read_setup(path.with_name(used), board, subframe)
-    text = read_text(path)
+    text = read_text(path, MAX_CFG_BYTES if kind == cfg.FORMAT else MAX_TEXT_BYTES)
     with _understood(path):
         if kind == "infineon-json":
             return infineon_setup(parse_json(text, name), name)

@@ -66,6 +66,8 @@ class Description(Frozen):
     def _list(cls, value: Any) -> Any:
         if isinstance(value, str):
             return [item.strip() for item in value.split(",")]
+        if isinstance(value, dict) and sorted(map(key_of, value)) == ["i", "q"]:
+            return [value[key] for key in sorted(value, key=key_of)]
         return [value] if isinstance(value, int) else value
 
     @field_validator("version", mode="before")

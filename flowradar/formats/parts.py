@@ -8,40 +8,65 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from flowradar.errors import FlowradarError
 
 _NUMBERED = re.compile(r"(.*_)(\d{1,4})(\.[^.]*)?")
-_SPLIT_BYTES = 2**30
+_SPLIT_BYTES, _COMPARED_WORDS = 2**30, 4096
 
 
-def numbered_parts(path: Path, frame_bytes: int | None = None) -> list[Path]:
+def numbered_files(path: Path) -> dict[int, Path]:
+    """The files whose names differ from this one's only in a last number."""
+    if not (own := _NUMBERED.fullmatch(path.name)):
+        return {}
+    matches = ((_NUMBERED.fullmatch(other.name), other) for other in path.parent.iterdir())
+    return dict(
+        sorted((int(match[2]), other) for match, other in matches if match and match.group(1, 3) == own.group(1, 3))
+    )
+
+
+def numbered_parts(path: Path, frame_bytes: int) -> list[Path]:
     """All parts of the capture that this file belongs to, in numeric order.
 
-    `_Raw_N` always means parts. Other numbered files may as well be separate takes: they are parts only if the first
-    ends inside a frame or at a whole gigabyte.
+    `_Raw_N` always means parts. Other numbered files may as well be separate takes.
     """
-    if not (own := _NUMBERED.fullmatch(path.name)):
+    found = numbered_files(path)
+    is_raw = bool(found and re.search(r"_raw_\d+(\.[^.]*)?$", path.name, re.IGNORECASE))
+    if not is_raw and not _are_parts(found, frame_bytes):
         return [path]
-    found = {
-        int(match[2]): other
-        for other in path.parent.iterdir()
-        if (match := _NUMBERED.fullmatch(other.name)) and (match[1], match[3]) == (own[1], own[3])
-    }
-    if not own[1].lower().endswith("_raw_"):
-        sizes = [found[number].stat().st_size for number in sorted(found)]
-        is_cut = sizes[0] % (frame_bytes or 1) != 0 or sizes[0] % _SPLIT_BYTES == 0
-        joins_up = len(set(sizes[:-1])) == 1 or sum(sizes) % (frame_bytes or 1) == 0
-        if len(found) < 2 or not (is_cut and joins_up and sizes[0]) or min(found) > 1:
-            return [path]
-        if min(found) == 1 and sum(sizes) % (frame_bytes or 1) == 0:
-            found = {number - 1: part for number, part in found.items()}
-    if missing := [number for number in range(max(found)) if number not in found]:
-        absent = path.with_name(f"{own[1]}{missing[0]}{own[3] or ''}")
+    sizes = sum(part.stat().st_size for part in found.values())
+    first = 1 if not is_raw and min(found) == 1 and sizes % frame_bytes == 0 else 0
+    if missing := [number for number in range(first, max(found)) if number not in found]:
+        absent = path.with_name(_NUMBERED.sub(rf"\g<1>{missing[0]}\g<3>", path.name))
         raise FlowradarError(
-            f"{absent} is missing: it is part {missing[0]} of a "
-            f"capture in {max(found) + 1} parts. Bring it back, or move the later parts away to read those before it."
+            f"{absent} is missing: it is a part of a capture that runs to {found[max(found)].name}. "
+            "Bring it back, or move the later parts away to read those before it."
         )
-    return [found[number] for number in sorted(found)]
+    return list(found.values())
+
+
+def _are_parts(found: dict[int, Path], frame_bytes: int) -> bool:
+    """Whether a file ends inside a frame or at a whole gigabyte, and the next one carries on from there."""
+    if len(found) < 2:
+        return False
+    earlier, later = next(((found[n], found[n + 1]) for n in found if n + 1 in found), (found[min(found)], None))
+    size = earlier.stat().st_size
+    if not size or (size % frame_bytes == 0 and size % _SPLIT_BYTES):
+        return False
+    if later is None or size < frame_bytes:
+        return min(found) <= 1
+    # A frame is like the one before it. A part may be cut inside a word, so both ways of pairing bytes are tried.
+    carries_on = max(_likeness((earlier, size - frame_bytes + odd), (later, odd), frame_bytes) for odd in (0, 1))
+    return carries_on > max(0.3, _likeness((earlier, 0), (later, 0), frame_bytes) - 0.2)
+
+
+def _likeness(first: tuple[Path, int], second: tuple[Path, int], frame_bytes: int) -> float:
+    """The correlation of the words at an offset of each of two files."""
+    count = min(_COMPARED_WORDS, frame_bytes // 2)
+    a, b = (np.fromfile(path, "<i2", count, offset=offset).astype(float) for path, offset in (first, second))
+    a, b = a[: len(b)], b[: len(a)]
+    return float(np.corrcoef(a, b)[0, 1]) if len(a) > 1 and np.ptp(a) and np.ptp(b) else 0.0
 
 
 class JoinedFiles(io.RawIOBase):

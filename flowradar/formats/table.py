@@ -13,7 +13,7 @@ from flowradar.formats import cells
 from flowradar.formats.table_layout import BLANKS, Column, Layout, find_layout, is_comment, split
 from flowradar.formats.text import is_text, key_of, open_text, read_head
 
-MAX_LINE_CHARACTERS = 2**24
+MAX_LINE_CHARACTERS = 2**22
 MAX_LOADED_CELLS = 2**27
 _HEAD_LINES = 400
 _BLOCK_CHARACTERS = 2**20

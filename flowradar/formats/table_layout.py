@@ -15,6 +15,8 @@ SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 COMMENT_MARKS = ("#", "%", "//")
 _CELLS_TO_JUDGE = 6000
 _LABEL = re.compile(r"([^\W\d][\w ]{0,30}?) ?[:=] ?(?=[-+\d.])")
+_TERMINAL_STAMP = re.compile(r"(\d\d:\d\d:[\d.]{2,9}) -> |\[((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:[\d.]{2,9})\] ?")
+_WRAPPED = re.compile(r"[\[(]([-+\d][-+\d.eE]*[,; ][-+\d.eE,; ]*)[\])],?\s*")
 _SUFFIX = re.compile(r"(?<=\d) ?([^\d\s.,]{1,12})$")
 
 
@@ -48,6 +50,14 @@ class Layout:
 def split(line: str, separator: str) -> list[str]:
     """A line's cells, without the empty ones at its end. Separator "" means a single column."""
     line = line.strip() if separator == BLANKS else line.rstrip("\n")
+    if stamped := _TERMINAL_STAMP.match(line):
+        return [stamped[1] or stamped[2], *_cells(line[stamped.end() :], separator)]
+    return _cells(line, separator)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if wrapped := _WRAPPED.fullmatch(line):
+        line = wrapped[1]
     if not separator:
         row = [line.strip().strip('"')]
     elif '"' in line:
@@ -118,10 +128,10 @@ def _is_value(cell: str) -> bool:
 
 def _fit(lines: list[str], separator: str) -> tuple[bool, float]:
     """How well a separator explains the lines: the share of digits that end up in values."""
-    rows = [split(line, separator) for line in lines]
+    rows = [split(line[: 10 * _CELLS_TO_JUDGE], separator) for line in lines]
     digits = [(sum(map(str.isdigit, cell)), _is_value(cell)) for row in rows for cell in row]
     share = sum(count for count, good in digits if good) / max(1, sum(count for count, _ in digits))
-    splits = 2 * sum(separator in line.strip() for line in lines) > len(lines)
+    splits = 2 * sum(separator in _TERMINAL_STAMP.sub("", line, count=1).strip() for line in lines) > len(lines)
     # Tabs and semicolons are in a line for no other reason, whatever text the cells hold.
     return splits and share > 0, 1.0 if splits and separator in "\t;" else round(share, 1)
 
@@ -129,8 +139,13 @@ def _fit(lines: list[str], separator: str) -> tuple[bool, float]:
 def _is_one_column_with_decimal_commas(lines: list[str], body: list[str]) -> bool:
     if not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line.strip()) for line in body):
         return False
+    if any(re.match(r"0\d", line.strip()) for line in body):  # Counts that are padded with zeros.
+        return False
     if any(re.search(r"^-0,|,0\d|,\d+[eE]", line.strip()) for line in body):
         return True
+    # Long fractions would start with a zero now and then. These are two counts, under a line of boot text.
+    if len(body) >= 10 and all(re.search(r",\d\d", line) for line in body):
+        return False
     above = [line for line in lines if re.search(r"[^\W\d]", line) and not is_comment(line)]
     return len(above) == 1 and above[0] == lines[0] and re.fullmatch(r"\w+( ?[(\[].*)?", above[0].strip()) is not None
 

@@ -53,6 +53,11 @@ TABLES = {
     "quotes": table([[f'"{cell}"' for cell in row] for row in ROWS], ", "),
     "title and units": "Bench test 3\nRate,50\n\n" + table([("s", "mV", "mV"), *ROWS], header=("Time", "I", "Q")),
     "empty rows": table([*ROWS[:50], ("",), ("", "", ""), *ROWS[50:], ("", "", "")]),
+    "functions of time": table(header=("t", "I(t)", "Q(t)")),
+    "quoted decimal commas": table([[f'"{european(cell)}"' for cell in row] for row in ROWS]),
+    "oscilloscope": "".join(f"Setting {k},{k}.5,\n" for k in range(20)) + table(header=("TIME", "CH1", "CH2")),
+    "Arduino's monitor": "".join(f"12:00:{float(t):06.3f} -> {i},{q}\n" for t, i, q in ROWS),
+    "printed lists": "".join(f"[12:00:{float(t):06.3f}] [{i}, {q}]\n" for t, i, q in ROWS),
     "no header": table(header=None),
     "no header or time": table([row[1:] for row in ROWS], header=None),
     "other order": table([(q, "note", i, t) for t, i, q in ROWS], header=("Q (V)", "remark", "I (V)", "Time (s)")),
@@ -85,6 +90,13 @@ def test_a_bad_cell_is_a_gap_and_shifts_nothing(tmp_path, cell):
     recording, data, valid = read_all(saved(tmp_path, table(rows)), **DESCRIBED)
     assert np.flatnonzero(~valid).tolist() == [70] and "1 row(s) lack a number" in recording.warnings[-1]
     assert data[71:, 0] == pytest.approx(IQ[71:], abs=1e-3)
+
+
+@pytest.mark.parametrize("line", ["{},{}", "{:04},{:04}"])
+def test_two_counts_under_boot_text_are_not_one_decimal_number(tmp_path, line):
+    counts = (IQ / 10 + 500 + 500j).round()
+    text = "ready\n" + "".join(line.format(int(z.real), int(z.imag)) + "\n" for z in counts)
+    assert np.array_equal(read_all(saved(tmp_path, text), **DESCRIBED)[1][:, 0], counts)
 
 
 def test_one_column_with_decimal_commas_is_not_two(tmp_path):

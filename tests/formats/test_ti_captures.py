@@ -125,6 +125,13 @@ def test_a_capture_of_less_than_is_configured_is_never_read_silently(tmp_path, c
     assert "not fit" in " ".join((error if code else out).split())
 
 
+def test_a_capture_that_starts_inside_a_chirp_is_refused(tmp_path):
+    with pytest.raises(FlowradarError, match="jumps at sample 40.*inside a chirp"):
+        read_all(capture(tmp_path, bytes_of(ROOM)[96:]))
+    with pytest.raises(FlowradarError, match="starts inside a frame"):
+        read_all(capture(tmp_path, bytes_of(ROOM)[2 * CHIRP_BYTES :]))
+
+
 def test_the_check_can_be_turned_off(tmp_path):
     assert read_all(capture(tmp_path, bytes_of(ROOM), masks=(1,)), check=False)[0].frames == 80
 
@@ -162,9 +169,18 @@ def test_parts_are_joined_in_numeric_order_by_any_of_their_names(tmp_path, stem)
             read_all(tmp_path / f"{stem}_7.bin")
 
 
-def test_numbered_takes_of_whole_frames_stay_apart(tmp_path):
-    paths = [capture(tmp_path, bytes_of(ROOM), f"person_{number}.bin") for number in (0, 1, 3)]
-    assert read_all(paths[1])[0].frames == 40
+@pytest.mark.parametrize("cuts", [(50_001, 70_000, 150_333), (81_922,), (1000, 2000)])
+def test_parts_of_any_size_are_joined(tmp_path, cuts):
+    data = bytes_of(ROOM)
+    for number, (start, stop) in enumerate(zip((0, *cuts), (*cuts, None), strict=True)):
+        path = capture(tmp_path, data[start:stop], f"adc_data_{number}.bin")
+    assert np.array_equal(samples_of(path), ROOM)
+
+
+@pytest.mark.parametrize("size", [163_840, 160_000])
+def test_numbered_takes_stay_apart_even_if_each_is_cut_short(tmp_path, size):
+    paths = [capture(tmp_path, bytes_of(ROOM)[:size], f"person_{number}.bin") for number in (0, 1, 3)]
+    assert read_all(paths[1])[0].frames == size // FRAME_BYTES
     with pytest.raises(FlowradarError, match="several recordings"):
         read_all(tmp_path)
 
@@ -235,6 +251,8 @@ def test_each_subframe_can_be_read(tmp_path):
 
 def test_the_configuration_beside_a_capture(tmp_path):
     path = capture(tmp_path, bytes_of(ROOM))
+    (tmp_path / "adc_data_LogFile.txt").write_text("01-Jan-2024 10:00:00: API:select_capture_device,DCA1000,0,")
+    assert read_all(path)[0].spec.frame_rate_hz == 20
     (tmp_path / "other.cfg").write_text(cfg_text(period_ms=100))
     with pytest.raises(FlowradarError, match="other.cfg, radar.cfg.*--config"):
         read_all(path)

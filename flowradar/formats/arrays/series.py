@@ -79,7 +79,8 @@ def iq_pairs(names: Sequence[str]) -> list[int]:
 
 
 def is_time_name(name: str) -> bool:
-    return _TIME.fullmatch(key_of(name)) is not None
+    key = key_of(name.replace("(t)", ""))
+    return bool(_TIME.fullmatch(key)) and not re.fullmatch(r"(i|q|phase|phi)_t", key)
 
 
 def from_variables(variables: Mapping[str, Stored], described: Description, where: str) -> Series:
@@ -168,7 +169,9 @@ def pick_columns(series: Series, described: Description, where: str) -> Series:
         counters = [k for k in numeric if _COUNTER.fullmatch(key_of(names[k])) and _counts(first[:, k])]
         others = [k for k in range(len(columns)) if k != time and k not in counters and not is_time_name(names[k])]
         picked = _signal_columns(columns, others, described)
-        if len(picked) + (time is not None) < len(numeric) or (time is not None and not any(names)):
+        named = [names[k] for k in picked if names[k] and not names[k][-1].isdigit()]
+        is_evident = len(picked) == 1 or len(iq_pairs(named)) == len(named) or all(map(is_phase_name, named))
+        if len(picked) + (time is not None) < len(numeric) or (time is not None and not any(names)) or not is_evident:
             listed = ", ".join(names[k] or str(k) for k in picked[:8]) + ", ..." * (len(picked) > 8)
             guesses.append(f"the signal is in the columns {listed}; --radar columns=A,B picks others")
     for k in picked if time is None else [*picked, time]:

@@ -106,11 +106,14 @@ class ArrayRecording(Recording):
         self.warnings += [*timing.warnings, *shaped.warnings]
 
     def _frames(self) -> Iterator[tuple[np.ndarray | None, np.ndarray, np.ndarray]]:
-        """Stamps, data and validity, a stored row a frame."""
+        """Stamps in seconds, data and validity, a stored row a frame."""
         flag_axes, last_phase = 1 + len(self.spec.columns["valid"].shape), None
         for stamps, rows in self._series.blocks():
             with np.errstate(all="ignore"):
-                data = self._shaped.convert(rows)
+                data, stamps = (
+                    self._shaped.convert(rows),
+                    None if stamps is None else stamps * (self._timing.unit_s or 1),
+                )
                 is_number = np.abs(data) < _LARGEST_SAMPLE if data.dtype.kind in "fc" else np.ones(data.shape, bool)
                 valid = np.asarray(is_number.all(axis=tuple(range(flag_axes, data.ndim))))
                 data = np.array(data if valid.all() else np.where(is_number, data, 0), self.spec.data.dtype, order="C")
@@ -122,11 +125,11 @@ class ArrayRecording(Recording):
             yield stamps, data, valid
 
     def batches(self) -> Iterator[Mapping[str, np.ndarray]]:
-        if unit_s := self._timing.unit_s:
+        if self._timing.unit_s:
             timing, filler = self._timing, GapFiller(self.spec, self._name)
             interpolates = self.spec.kind != "adc"
             clock = Resampler(timing.rate_hz, self._name, timing.is_time_of_day, timing.burst_gap_s, interpolates)
-            for numbers, data in clock.resample(self._stamped(unit_s)):
+            for numbers, data in clock.resample(self._stamped()):
                 yield from filler.fill(numbers, data)
             self.warnings += [*clock.warnings(), *filler.warnings()]
         else:
@@ -135,11 +138,11 @@ class ArrayRecording(Recording):
         if self._unusable:
             self.warnings.append(f"{self._unusable:,} row(s) lack a number, and are left out")
 
-    def _stamped(self, unit_s: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _stamped(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for stamps, data, valid in self._frames():
             assert stamps is not None
             whole = valid.reshape(len(valid), -1).all(axis=1)
-            yield stamps[whole] * unit_s, data[whole]
+            yield stamps[whole], data[whole]
 
     def close(self) -> None:
         super().close()

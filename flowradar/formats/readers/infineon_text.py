@@ -15,7 +15,7 @@ from flowradar.formats.source import Format, Source
 from flowradar.formats.text import decode, open_text
 from flowradar.formats.ti.settings import bits_of
 
-_SETTING = re.compile(r"^\W*(\w+) *= *(\d{1,12}(?:\.\d{0,20})?(?:[eE][-+]?\d\d?)?)\s*$", re.MULTILINE)
+_SETTING = re.compile(r"^[^\w\n]{0,9}(\w+) *= *(\d{1,12}(?:\.\d{0,20})?(?:[eE][-+]?\d\d?)?)[ \t]*$", re.MULTILINE)
 _SAMPLE = re.compile(r"\s*-?\d+\.?\d*([eE][-+]?\d+)?\s*")
 
 

@@ -175,6 +175,7 @@ class TiDecoder(Decoder):
             )
         places = tuple((float(k), 0.0) for k in range(antennas))
         if is_full:
+            self.warnings.append("the heat map of all antennas is untried: no real dump has been read")
             places = self._setup.radar.antennas if self._setup and len(self._setup.radar.antennas) == antennas else ()
         bias_m = self._setup.radar.range_bias_m if self._setup else 0.0
         # The demo has applied its calibration already.

@@ -93,7 +93,7 @@ def _is_count(value: float) -> bool:
 
 def parse_cfg(text: str, name: str = "the .cfg") -> Settings:
     commands, settings = _Commands(text, name), Settings(FORMAT, name)
-    if platform := re.search(r"^\W*Platform\s*:\s*(\w+)", text[: 2**16], re.IGNORECASE | re.MULTILINE):
+    if platform := re.search(r"^[^\w\n]*Platform *: *(\w+)", text[: 2**16], re.IGNORECASE | re.MULTILINE):
         settings.platform = platform[1]
     if refused := re.search(r"^[ \t]*Error\b.*", text, re.MULTILINE):
         settings.warnings.append(f"{name} shows the board answering '{refused[0].strip()[:60]}': it refused a setting")

@@ -11,7 +11,7 @@ from flowradar.engine import Radar, decode_chirps
 from flowradar.formats.setup import Setup
 
 _MAX_WORDS, _MAX_LOOPS = 2**19, 2048
-_FRAMES_TO_JUDGE = 12
+_FRAMES_TO_JUDGE, _LOOKS = 12, 128
 _SHORTEST_CHIRP_WORDS = 32
 _ALIKE = 0.3
 """Chirps of one antenna differ by less than this share of their power unless noise drowns the scene."""
@@ -60,34 +60,36 @@ def shorter_period(difference: np.ndarray, setup: Setup) -> int | None:
     return alike[0] if alike and loop_words % alike[0] == 0 else None
 
 
-def joined_chirps(loops: np.ndarray, radar: Radar) -> int | None:
-    """Into how many chirps each configured one falls: a sweep runs on smoothly, but a new one starts with a jump."""
+def jumps(loops: np.ndarray, radar: Radar) -> dict[int, float]:
+    """The samples of a configured chirp at which the signal jumps, and how clearly. A true sweep runs on smoothly."""
     rows = decode_chirps(loops[:8], radar).astype(complex)
     size = rows.shape[-1]
     order = min(12, size // 8)
     if order < 4:
-        return None
-    rows = rows.reshape(-1, size)[:64]
+        return {}
+    rows = rows.reshape(-1, size)[:32]
     past = np.lib.stride_tricks.sliding_window_view(rows - rows.mean(), order + 1, axis=1)
     known, following = past[..., :-1].reshape(-1, order), past[..., -1].reshape(-1)
     weights = np.linalg.lstsq(known, following, rcond=None)[0]
     surprise = (np.abs(following - known @ weights) ** 2).reshape(len(rows), -1).mean(axis=0)
     usual = np.quantile(surprise, 0.6) + 1e-6 * np.mean(np.abs(following) ** 2)
-    for count in (4, 3, 2):
-        borders = [size // count * k - order for k in range(1, count)]
-        if size % count == 0 and all(surprise[k] > _CLEARLY * max(usual, surprise[k - 4 : k].mean()) for k in borders):
-            return count
-    return None
+    ratios = {k + order: surprise[k] / max(usual, surprise[k - 4 : k].mean()) for k in range(4, len(surprise))}
+    return {sample: float(ratio) for sample, ratio in ratios.items() if ratio > _CLEARLY}
 
 
 def moving_echo(samples: np.ndarray) -> np.ndarray:
     """For samples (time, antenna, sample), the range bin that changes most: (time, antenna)."""
-    profiles = np.fft.fft(samples * np.hanning(samples.shape[-1]).astype(np.float32))
-    return profiles[..., 1 + profiles[..., 1:-1].var(axis=0).sum(axis=0).argmax()]
+    size = samples.shape[-1]
+    profiles = np.fft.fft(samples[:: 1 + len(samples) // _LOOKS] * np.hanning(size))
+    cycles = 1 + profiles[..., 1:-1].var(axis=0).sum(axis=0).argmax()
+    return samples @ (np.hanning(size) * np.exp(-2j * np.pi * cycles * np.arange(size) / size)).astype(np.complex64)
 
 
 def other_loop_count(echo: np.ndarray, configured: int, is_in_bursts: bool) -> int | None:
-    """The loops in a frame, if not as configured: things move between frames, but hardly within one."""
+    """The loops in a frame, if not as configured: things move between frames, but hardly within one.
+
+    0 if the count is right, but the data starts inside a frame.
+    """
     steps, over_two, over_four = ((np.abs(echo[lag:] - echo[:-lag]) ** 2).sum(axis=1) for lag in (1, 2, 4))
 
     def by_frame(count: int) -> np.ndarray:
@@ -104,6 +106,9 @@ def other_loop_count(echo: np.ndarray, configured: int, is_in_bursts: bool) -> i
         return best
     if configured == 1 or not is_in_bursts or len(steps) < _FRAMES_TO_JUDGE * configured:
         return None
+    largest = by_frame(configured).argmax(axis=1)
+    if np.bincount(largest).max() > 0.8 * len(largest):
+        return 0 if np.median(largest) < configured - 1 else None
     # Slow motion goes further in more steps. Noise, a fan, and a first chirp that differs do not.
     is_slow = over_two.mean() > 1.5 * steps.mean() and over_four.mean() > 1.3 * over_two.mean()
     within, across = by_frame(configured)[:, :-1].mean(), by_frame(configured)[:, -1].mean()
@@ -143,8 +148,18 @@ def find_misfit(loops: np.ndarray, setup: Setup, sizes_agree: bool) -> tuple[str
     difference = differences(loops.reshape(-1)[: min(_MAX_WORDS, max(2**16, 8 * loop_words))])
     if period := other_period(difference, loop_words, unlike):
         return repeats(period), ""
-    if count := joined_chirps(loops, radar):
-        return f"a new chirp starts every {chirp.samples // count} samples, not every {chirp.samples} (profileCfg)", ""
+    starts = jumps(loops, radar)
+    for count in (4, 3, 2):
+        if chirp.samples % count == 0 and set(range(0, chirp.samples, size := chirp.samples // count)[1:]) <= set(
+            starts
+        ):
+            return f"a new chirp starts every {size} samples, not every {chirp.samples} (profileCfg)", ""
+    # The ends of a real ramp may be rough.
+    if inside := [
+        sample for sample, ratio in starts.items() if 0.15 < sample / chirp.samples < 0.9 and ratio > _CLEARLY**2
+    ]:
+        late = f"every chirp jumps at sample {inside[0]}, as when recording starts after the sensor, inside a chirp"
+        return ("", late) if sizes_agree else (late, "")
     if period := shorter_period(difference, setup):
         # A simulated target straight ahead looks the same at every antenna, but then it moves only between frames.
         count, block = loop_words // period, setup.chirp_words // radar.rx
@@ -154,8 +169,10 @@ def find_misfit(loops: np.ndarray, setup: Setup, sizes_agree: bool) -> tuple[str
         if difference[block] > _CLEARLY * unlike:
             return "", repeats(period)
     echo = moving_echo(decode_chirps(loops[:_MAX_LOOPS, 0], radar)[:, :2])
-    if count := other_loop_count(echo, chirp.loops, setup.is_in_bursts):
-        return f"its frames have {count} loop{'s' * (count > 1)} (frameCfg), not {chirp.loops}", ""
+    if (found := other_loop_count(echo, chirp.loops, setup.is_in_bursts)) == 0 and not sizes_agree:
+        return "it starts inside a frame, as when recording starts after the sensor", ""
+    if found:
+        return f"its frames have {found} loop{'s' * (found > 1)} (frameCfg), not {chirp.loops}", ""
     if unlike > 0.9:
         strangers = "its chirps do not resemble each other. It holds only noise, or is laid out in some other way"
         return ("", strangers) if sizes_agree else (strangers, "")

@@ -19,7 +19,7 @@ Warn = Callable[[str], None]
 
 DATA_PORT = 4098
 _FILE_HEADER = struct.Struct("<IIIH")
-_MAX_PAYLOAD_BYTES = 9000
+_MAX_PAYLOAD_BYTES, _MAX_SEQUENCE_STEP = 9000, 10_000
 _MAX_RECORD_BYTES = 2**20
 _BLOCK_BYTES = 8 * PAYLOAD_BYTES
 _MAX_LOST_BYTES, _MAX_LOST_PER_RECEIVED = 2**28, 20
@@ -31,13 +31,15 @@ _LINK_HEADER_BYTES = {0: 4, 1: 14, 101: 0, 108: 4, 113: 16, 228: 0, 276: 20}
 
 def has_packet_headers(head: bytes) -> bool:
     """Whether the file starts with headers whose sequence numbers and byte counts go together."""
-    offset, agreeing = 0, 0
+    offset, agreeing, previous = 0, 0, None
     while offset + _FILE_HEADER.size <= len(head) and agreeing < 3:
         sequence, size, low, high = _FILE_HEADER.unpack_from(head, offset)
         is_first = sequence == 1 and low == high == 0
         if not 0 < size <= _MAX_PAYLOAD_BYTES or not (is_first or 1 < sequence <= (low | high << 32)):
             return False
-        offset, agreeing = offset + _FILE_HEADER.size + size, agreeing + 1
+        if previous is not None and abs(sequence - previous) > _MAX_SEQUENCE_STEP:
+            return False
+        offset, agreeing, previous = offset + _FILE_HEADER.size + size, agreeing + 1, sequence
     return agreeing >= 2 or (agreeing == 1 and offset == len(head))
 
 
