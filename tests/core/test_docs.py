@@ -1,6 +1,8 @@
 """The manual's own text is run: each `sh` and `python` block of a page, in order, in an empty folder."""
 
+import argparse
 import csv
+import importlib
 import json
 import os
 import re
@@ -8,6 +10,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+
+import flowradar
+from flowradar.cli.main import COMMANDS
 
 ROOT = Path(__file__).parent.parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,3 +57,13 @@ def test_the_estimator_of_ten_lines_gives_the_right_rate(cli, tmp_path, monkeypa
 def test_the_block_reference_is_current(cli):
     stored = (ROOT / "docs" / "block-reference.md").read_text(encoding="utf-8")
     assert cli("blocks", "--markdown")[1] == stored, f"run: flowradar blocks --markdown > docs{os.sep}block-reference.md"
+
+
+def test_the_public_surface_is_listed():
+    page = (ROOT / "docs" / "public-surface.md").read_text(encoding="utf-8")
+    assert [name for name in flowradar.__all__ if f"`{name}" not in page] == []
+    for command in COMMANDS:
+        parser = argparse.ArgumentParser(add_help=False)
+        importlib.import_module(f"flowradar.cli.{command}").add_arguments(parser)
+        (row,) = re.findall(rf"^\| `{command}\b.*", page, re.MULTILINE)[-1:]
+        assert set(re.findall(r"--[\w-]+", row)) == set(re.findall(r"--[\w-]+", parser.format_usage())), command
