@@ -24,7 +24,11 @@ HOSTS = [
     ("auto", "cw-person", {"frame_rate_hz": 600, **LOSSES}),
     ("multi-subject", "two-people", {}),
     ("capon-phased-mimo", "xu-two-people", {}),
-    ("monopulse", "cw-person", {"receivers": 2, "beamwidth_deg": 30, "steerable": True, "frame_rate_hz": 100, "snr_db": 15}),
+    (
+        "monopulse",
+        "cw-person",
+        {"receivers": 2, "beamwidth_deg": 30, "steerable": True, "frame_rate_hz": 100, "snr_db": 15},
+    ),
 ]
 
 

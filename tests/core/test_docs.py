@@ -56,7 +56,9 @@ def test_the_estimator_of_ten_lines_gives_the_right_rate(cli, tmp_path, monkeypa
 
 def test_the_block_reference_is_current(cli):
     stored = (ROOT / "docs" / "block-reference.md").read_text(encoding="utf-8")
-    assert cli("blocks", "--markdown")[1] == stored, f"run: flowradar blocks --markdown > docs{os.sep}block-reference.md"
+    assert cli("blocks", "--markdown")[1] == stored, (
+        f"run: flowradar blocks --markdown > docs{os.sep}block-reference.md"
+    )
 
 
 def test_the_public_surface_is_listed():

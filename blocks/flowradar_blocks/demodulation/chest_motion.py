@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from flowradar.engine import Axis, Block, Chunks, Column, Context, Outputs, PerPerson, Port, Row, Spec, Specs, State
+from flowradar.engine import Axis, Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs, State
 from flowradar.engine import filled_samples as filled
 from flowradar_blocks._breathing import (
     block_means,

@@ -6,8 +6,20 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowradar.engine import Block, Chunks, Column, Context, Event, Outputs, PerPerson, Port, Row, Spec, Specs, State
-from flowradar.engine import table_spec
+from flowradar.engine import (
+    Block,
+    Chunks,
+    Context,
+    Event,
+    Outputs,
+    PerPerson,
+    Port,
+    Row,
+    Spec,
+    Specs,
+    State,
+    table_spec,
+)
 from flowradar_blocks._breathing import (
     moving_mean,
     periodicity,

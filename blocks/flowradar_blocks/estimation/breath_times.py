@@ -34,7 +34,9 @@ def breaths_in(wave: np.ndarray, period: float) -> list[tuple[float, float, floa
             low, high = (first + crossing(wave[first : top + 1], share) for share in (EDGE, 1 - EDGE))
             half = (high - low) * WHOLE_OVER_TIMED / 2
             rises.append((max(first, (low + high) / 2 - half), min(top, (low + high) / 2 + half)))
-    return [(end, end - start, onset - end) for (start, end), (onset, _) in pairwise(rises) if onset - end < 1.5 * period]
+    return [
+        (end, end - start, onset - end) for (start, end), (onset, _) in pairwise(rises) if onset - end < 1.5 * period
+    ]
 
 
 @dataclass

@@ -5,8 +5,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from flowradar.engine import WINDOWS, Block, Chunks, Context, Event, Outputs, PerPerson, Port, Row, Spec, Specs, State
-from flowradar.engine import table_spec
+from flowradar.engine import (
+    WINDOWS,
+    Block,
+    Chunks,
+    Context,
+    Event,
+    Outputs,
+    PerPerson,
+    Port,
+    Row,
+    Spec,
+    Specs,
+    State,
+    table_spec,
+)
 from flowradar_blocks._breathing import hindrances
 
 

@@ -6,9 +6,21 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from flowradar.engine import Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs, State, table_spec
-from flowradar.engine import filled_samples as filled
-from flowradar.engine import reason_for_blank, window_samples
+from flowradar.engine import (
+    Block,
+    Chunks,
+    Context,
+    Outputs,
+    PerPerson,
+    Port,
+    Row,
+    Spec,
+    Specs,
+    State,
+    reason_for_blank,
+    table_spec,
+    window_samples,
+)
 from flowradar.errors import FlowradarError
 from flowradar_blocks._breathing import (
     FASTEST_HZ,

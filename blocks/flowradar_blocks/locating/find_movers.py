@@ -8,9 +8,9 @@ from pydantic import Field
 
 from flowradar.engine import (
     Axis,
-    Column,
     Block,
     Chunks,
+    Column,
     Context,
     Outputs,
     Port,

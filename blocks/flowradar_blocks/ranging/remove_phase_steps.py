@@ -63,7 +63,9 @@ class RemovePhaseSteps(Block):
     def process(self, state: _State, inputs: Chunks) -> Outputs:
         chunk = inputs["profiles"]
         data, good = chunk["data"], np.flatnonzero(chunk["valid"])
-        for rows in np.split(good, np.flatnonzero(np.diff(chunk["frame"][good] // state.second)) + 1) if good.size else ():
+        for rows in (
+            np.split(good, np.flatnonzero(np.diff(chunk["frame"][good] // state.second)) + 1) if good.size else ()
+        ):
             is_run = rows[-1] - rows[0] + 1 == len(rows)
             profiles = chunk["data"][rows[0] : rows[-1] + 1] if is_run else chunk["data"][rows]
             factors = self._factors(state, profiles, int(chunk["frame"][rows[0]]) // state.second)
