@@ -25,7 +25,6 @@ BURST_LOW_HZ, BURST_TOP_HZ, BURST_WIDTH = 0.7, 10.0, 1.3
 FLOOR_WIDTH = 0.6
 """The noise floor at a frequency is taken over this share of it on either side: wider than any line of the heart."""
 LOUDNESS_S, LOUDNESS_FLOOR = 1.7, 0.25
-FADE = 1
 SLOWEST_HEART_HZ = 0.55
 BREATH_RAD = 0.5
 """A swing of the phase that breathing reaches at millimetre waves and the pulse does not."""
@@ -44,8 +43,8 @@ class Evidence:
     rate_hz: float
 
 
-def whitened(cosines: np.ndarray, bin_hz: float) -> np.ndarray:
-    """Spectra (channel, frequency) over their noise floor, which is a mean of logarithms so that lines stay out."""
+def noise_floors(cosines: np.ndarray, bin_hz: float) -> np.ndarray:
+    """The height of the noise in spectra (channel, frequency): a mean of logarithms, so that lines stay out."""
     from scipy.ndimage import uniform_filter1d
 
     power = uniform_filter1d(cosines**2, 5)
@@ -55,7 +54,14 @@ def whitened(cosines: np.ndarray, bin_hz: float) -> np.ndarray:
     index = np.arange(cosines.shape[1])
     reach = np.maximum(FLOOR_WIDTH * index, 0.25 / bin_hz)
     low, high = (np.clip(edge, 0, len(index)).astype(int) for edge in (index - reach, index + reach + 1))
-    return cosines * np.exp(-0.5 * (sums[:, high] - sums[:, low]) / (high - low))
+    return np.exp(0.5 * (sums[:, high] - sums[:, low]) / (high - low))
+
+
+def pass_band(floor: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """Gains that leave out what a filter has emptied, since whitening that would make a rhythm of its ringing."""
+    floor = np.pad(floor, (0, len(frequencies_hz) - len(floor)), mode="edge")
+    relative = floor / floor[frequencies_hz > SLOWEST_HEART_HZ].max()
+    return np.minimum(1, relative / 0.3) ** 2 if np.median(relative) < 0.03 else np.ones(len(floor))
 
 
 def breath_phasor(displacement: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
@@ -97,18 +103,22 @@ def gather_evidence(phase: np.ndarray, bursts: np.ndarray, rate_hz: float) -> Ev
     cosines = fft.dct(np.vstack([np.r_[steps[0], steps], bursts]), norm="ortho")[:, :kept]
     frequencies_hz = cosine_frequencies(size, size / span_s)
     white, velocity = np.zeros((len(cosines), size)), np.zeros(size)
-    white[:, :kept], velocity[:kept] = whitened(cosines, frequencies_hz[1]), cosines[0]
+    floors = noise_floors(cosines, frequencies_hz[1])
+    white[:, :kept], velocity[:kept] = cosines / floors, cosines[0]
     displacement = velocity * (rate_hz * np.sqrt(size / len(phase))) / (2 * np.pi * np.maximum(frequencies_hz, 0.05))
 
     traces, gains = band_filters(size, span_s, rate_hz, len(bursts))
+    if not len(bursts):
+        gains = gains * pass_band(floors[0], frequencies_hz)
     bands, variances = fft.idct(white[traces] * gains, norm="ortho"), (gains**2).mean(axis=1)
     loudness = smooth(bands**2, LOUDNESS_S * GRID_HZ).clip(0)
     usual = np.median(loudness, axis=1, keepdims=True) + TINY
     weights = np.sqrt((1 + LOUDNESS_FLOOR) / (loudness / usual + LOUDNESS_FLOOR))
     bands *= weights
     bands *= np.sqrt(variances / ((bands**2).mean(axis=1) + TINY))[:, None]
-    top = (traces == 0).sum()
-    weights[top:] *= np.minimum(1.2, weights[top - 2 : top].mean(axis=0)) ** FADE
+    # A burst's level is relative, and so says nothing of a fade that drowns it. The phase's upper bands do.
+    of_phase = int((traces == 0).sum())
+    weights[of_phase:] *= np.minimum(1.2, weights[:of_phase][-2:].mean(axis=0))
     return Evidence(
         bands.astype(np.float32),
         weights.astype(np.float32),

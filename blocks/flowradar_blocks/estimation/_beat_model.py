@@ -6,6 +6,7 @@ The shape and the times are found in turn (expectation-maximisation). Times are 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +20,9 @@ FOLDS = 5
 """Each fifth of the window is matched with the shape of the other four, so that noise cannot vouch for itself."""
 TRUST = 0.85
 """The bands overlap and their noise is not Gaussian, so log-likelihoods are discounted."""
-ODD_BEAT_SHARE = 0.05
+BEAT_SIZES = ((1.1, 0.63), (0.45, 0.35))
+"""(size against the mean beat, share of beats): the pulse swells and shrinks with each breath."""
+ODD_BEAT_SHARE = 0.02
 """Of beats, which look like nothing: premature, or hidden by a twitch."""
 SHRINK, LEAST_GAIN = 0.4, 0.2
 LEAST_ENERGY = 0.9
@@ -43,6 +46,8 @@ class Rhythm:
     """Of this account against noise alone."""
     match: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """The log-likelihood ratio of a beat at each sample."""
+    prior: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The chance of each interval, as used to place `beats`."""
     energy: np.ndarray = field(default_factory=lambda: np.zeros(len(LAGS)))
     """Of the shape, at each lag."""
 
@@ -113,10 +118,12 @@ class Matcher:
         shapes *= np.sqrt(np.maximum(1, least / energy))[:, None, None]
         tapered = shapes * taper
         energies = shapes * tapered
-        match = tapered.reshape(FOLDS, len(rhythms), -1) @ self._pieces.transpose(0, 2, 1)
-        match -= 0.5 * energies.sum(axis=2) @ self._precision.transpose(0, 2, 1)
-        match = match.transpose(1, 0, 2).reshape(len(rhythms), -1)[:, : self._size].astype(float)
-        match = np.log(ODD_BEAT_SHARE + (1 - ODD_BEAT_SHARE) * np.exp(np.clip(TRUST * match, -30, 30)))
+        likeness = tapered.reshape(FOLDS, len(rhythms), -1) @ self._pieces.transpose(0, 2, 1)
+        expected = energies.sum(axis=2) @ self._precision.transpose(0, 2, 1)
+        odds = np.full_like(likeness, ODD_BEAT_SHARE)
+        for size, share in BEAT_SIZES:
+            odds += share * np.exp(np.clip(TRUST * size * (likeness - 0.5 * size * expected), -30, 30))
+        match = np.log(odds).transpose(1, 0, 2).reshape(len(rhythms), -1)[:, : self._size].astype(float)
         for rhythm, its_match, its_energy in zip(rhythms, match, energies.sum(axis=(0, 3)) / FOLDS, strict=True):
             rhythm.match, rhythm.energy = its_match, its_energy
             self._retime(rhythm)
@@ -140,6 +147,7 @@ class Matcher:
 
     def _retime(self, rhythm: Rhythm) -> None:
         prior, closeness = interval_prior(rhythm.period, rhythm.spread)
+        rhythm.prior = prior
         rhythm.beats, rhythm.log_odds, counts = place_beats(rhythm.match, prior, rhythm.period)
         weights, logs = counts * closeness / counts.sum(), np.log(np.maximum(np.arange(len(prior)), 0.5))
         middle = weights @ logs / weights.sum()
@@ -158,10 +166,8 @@ def count_deviation(rhythm: Rhythm, first: int) -> float:
     """The standard deviation of the number of beats from a sample to the end, as a slight bonus for each reveals it."""
     index, bonus = np.arange(len(rhythm.match)), 0.1
     share = np.clip(np.minimum(index - first + rhythm.period / 2, index[::-1]) / rhythm.period, 0, 1)
-    prior = interval_prior(rhythm.period, rhythm.spread)[0]
-    favoured = place_beats(rhythm.match + bonus * share, prior, rhythm.period)[0]
-    plain = place_beats(rhythm.match, prior, rhythm.period)[0]
-    return float(np.sqrt(max(0.0, (favoured - plain) @ share / bonus)))
+    favoured = place_beats(rhythm.match + bonus * share, rhythm.prior, rhythm.period)[0]
+    return float(np.sqrt(max(0.0, (favoured - rhythm.beats) @ share / bonus)))
 
 
 def beat_times(rhythm: Rhythm) -> tuple[np.ndarray, np.ndarray]:
@@ -185,6 +191,7 @@ def sharpened(rhythm: Rhythm, times: np.ndarray) -> np.ndarray:
     return np.rint(times) + chances @ fine / chances.sum(axis=1)
 
 
+@cache
 def _fine_grid() -> tuple[np.ndarray, np.ndarray]:
     """Offsets within three samples, and the cubic convolution (sample from -4 to 4, offset) that reaches them."""
     fine = np.linspace(-3, 3, 49)

@@ -19,16 +19,21 @@ from flowradar_blocks.estimation._beat_model import (
 )
 
 KEPT, CHALLENGERS, FIRST_CHALLENGERS = 3, 2, 6
-ROUNDS = 2
+FRESH_ROUNDS, ROUNDS = 2, 1
+SAME_RATE = 0.04
 SETTLED_MERIT, SETTLED_STEPS = 30.0, 4
-"""A rhythm this clear gets one round a step, and challengers only every so many steps."""
-OCTAVE_POWER = 0.3
-"""Every other beat of a steady heart explains nearly as much as every beat; a doubled rate explains half at most."""
-BREATH_DISCOUNTS = (1.0, 0.9, 0.6, 0.3)
-"""What a rhythm loses by keeping step with the breath at 1, 2, 3 or 4 beats each. Hearts do at times keep 3 or 4."""
-SHAPE_DISCOUNT = 0.9
+"""A rhythm that has been this clear for so many steps meets challengers only once in as many, which saves time."""
+SLOW_POWER, SLOW_FADES_AT = 0.6, 40.0
+"""Few long beats fit noise by chance better than many short ones, which matters while the odds are low."""
+BREATH_DISCOUNTS = np.array([1.0, 0.95, 0.7, 0.55, 0.55, 0.55, 0.55, 0.55])
+"""What a rhythm loses by keeping step with each harmonic of the breath. Hearts do that too, at times, from the third up."""
+CHANCE_LOCKING, FULL_LOCKING = 0.3, 0.75
+SHAPE_DISCOUNT, SURE_REGULARITY = 0.97, 15.0
+"""A shape counts for as much as its timing is more regular than chance, and in full once that is beyond doubt."""
 TOLERANCE_BPM = 3.0
-CONFIDENCE_WEIGHTS = np.array([-3.3, 0.6, 1.2, 0.0, -1.0, 0.3])
+CONFIDENCE_WEIGHTS = np.array([-2.41, 1.76, 0.35, -1.34, -2.03, 0.56, -0.75])
+"""A logistic fit (see docs/heart.md) on a constant, the merit, its lead over the next, how striking the beats are (as
+artefacts are too), the doubt in their count, how long the rate has held, and the spread of the intervals."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +58,29 @@ def mean_rate_bpm(beats_s: np.ndarray, start_s: float, end_s: float) -> float:
     return float(60 * (count[1] - count[0]) / (span[1] - span[0])) if span[1] > span[0] else np.nan
 
 
-def merit(rhythm: Rhythm, breath: np.ndarray) -> float:
-    """The log odds, less what breathing could have made, and made comparable across rates."""
+def breath_locking(rhythm: Rhythm, breath: np.ndarray) -> np.ndarray:
+    """For each harmonic of the breath, how far the beats keep step with it: 0 as by chance, 1 fully."""
+    near = np.flatnonzero(rhythm.beats > 0.01)
+    turns = np.exp(1j * np.outer(np.angle(breath[near]), np.arange(1, len(BREATH_DISCOUNTS) + 1)))
+    locking = np.abs((rhythm.beats * np.abs(breath))[near] @ turns) / rhythm.beats.sum()
+    return np.clip((locking - CHANCE_LOCKING) / (FULL_LOCKING - CHANCE_LOCKING), 0, 1)
+
+
+def merit(rhythm: Rhythm, breath: np.ndarray, breath_odds: float) -> float:
+    """The log odds, less what random events or breathing could have made, and made comparable across rates.
+
+    `breath_odds` are those of the best rhythm that follows the breath itself. One that is weaker, and in step with
+    the breath too, is its overtone.
+    """
     if rhythm.log_odds <= 0:
         return rhythm.log_odds
-    count, breaths = rhythm.beats.sum(), np.angle(breath[1:] @ breath[:-1].conj()) * len(breath) / (2 * np.pi)
-    harmonic, discount = round(count / max(breaths, 1)), 0.0
-    if 1 <= harmonic <= len(BREATH_DISCOUNTS):
-        locking = abs(rhythm.beats @ (np.abs(breath) * np.exp(1j * harmonic * np.angle(breath)))) / count
-        discount = BREATH_DISCOUNTS[harmonic - 1] * min(1, locking / 0.8) ** 2
-    rhythmic = rhythm.log_odds - SHAPE_DISCOUNT * max(0, irregular_odds(rhythm))
-    return float(min(rhythmic, rhythmic * (1 - discount)) * (rhythm.period / GRID_HZ / 0.8) ** -OCTAVE_POWER)
+    regularity = rhythm.log_odds - SHAPE_DISCOUNT * irregular_odds(rhythm)
+    if regularity <= 0:
+        return regularity
+    odds = min(rhythm.log_odds, regularity * (1.5 + regularity / SURE_REGULARITY))
+    discount = (breath_locking(rhythm, breath) * (1 if rhythm.log_odds < breath_odds else BREATH_DISCOUNTS)).max()
+    slowness = (rhythm.period / GRID_HZ / 0.8) ** (SLOW_POWER / (1 + rhythm.log_odds / SLOW_FADES_AT))
+    return float(odds * (1 - discount) / slowness)
 
 
 def repeating_lags(bands: np.ndarray, shortest: float, longest: float) -> list[float]:
@@ -97,9 +114,9 @@ class BeatSearch:
         # A little wider than asked, since intervals vary about the mean.
         self._shortest, self._longest = GRID_HZ / (1.07 * high_hz), GRID_HZ / (0.92 * low_hz)
         self._rhythms: list[Rhythm] = []
-        self._start_s, self._steps, self._settled = 0.0, 0, False
-        self._rate_bpm, self._steady_s = np.nan, 0.0
-        self._end_s = 0.0
+        self._merit = self._rival_merit = self._breath_odds = self._start_s = self._end_s = self._steady_s = 0.0
+        self._steps = self._contests = self._clear_steps = 0
+        self._rate_bpm = np.nan
 
     def update(self, evidence: Evidence, start_s: float, window_s: float) -> Reading:
         """Take in the next window, which begins at `start_s`, and read the rate over its last `window_s`."""
@@ -107,23 +124,34 @@ class BeatSearch:
         self._carry_over(round((start_s - self._start_s) * evidence.rate_hz), size)
         self._start_s, self._steps = start_s, self._steps + 1
         matcher = Matcher(evidence, self._shortest, self._longest)
-        resting = self._settled and bool(self._rhythms) and self._steps % SETTLED_STEPS > 0
-        fresh = [] if resting else self._challengers(evidence.bands)
-        matcher.improve(fresh, seeds=True)
-        matcher.improve(fresh)
-        rhythms = self._rhythms + fresh
-        for _ in range(1 if resting else ROUNDS):
-            matcher.improve(rhythms)
+        self._clear_steps = self._clear_steps + 1 if self._rhythms and self._merit > SETTLED_MERIT else 0
+        if self._clear_steps > SETTLED_STEPS and self._steps % SETTLED_STEPS:
+            del self._rhythms[1:]
+            matcher.improve(self._rhythms)
+            self._merit = merit(self._rhythms[0], evidence.breath, self._breath_odds)
+        else:
+            self._hold_contest(matcher, evidence)
+        return self._read(evidence, window_s)
 
-        ranked = sorted(((merit(rhythm, evidence.breath), rhythm) for rhythm in rhythms), key=lambda pair: -pair[0])
-        self._rhythms, merits = [], []
-        for its_merit, rhythm in ranked:
-            is_new = all(abs(np.log(rhythm.beats.sum() / other.beats.sum())) > 0.04 for other in self._rhythms)
-            if is_new and len(merits) < KEPT:
-                self._rhythms.append(rhythm)
-                merits.append(its_merit)
-        self._settled = merits[0] > SETTLED_MERIT
-        return self._read(evidence, merits, window_s)
+    def _hold_contest(self, matcher: Matcher, evidence: Evidence) -> None:
+        fresh = self._challengers(evidence.bands)
+        matcher.improve(fresh, seeds=True)
+        for _ in range(FRESH_ROUNDS if self._rhythms else 2 * FRESH_ROUNDS):
+            matcher.improve(fresh)
+        rhythms = self._rhythms + fresh
+        for _ in range(ROUNDS):
+            matcher.improve(rhythms)
+        distinct: list[Rhythm] = []
+        for rhythm in sorted(rhythms, key=lambda rhythm: -rhythm.log_odds):
+            if all(abs(np.log(rhythm.beats.sum() / other.beats.sum())) > SAME_RATE for other in distinct):
+                distinct.append(rhythm)
+        breathlike = [rhythm.log_odds * breath_locking(rhythm, evidence.breath)[:2].max() for rhythm in distinct]
+        self._breath_odds = max(*breathlike, 0.9 * self._breath_odds)
+        merits = np.array([merit(rhythm, evidence.breath, self._breath_odds) for rhythm in distinct])
+        order = np.argsort(-merits, kind="stable")[:KEPT]
+        self._rhythms = [distinct[index] for index in order]
+        self._merit, self._rival_merit = merits[order[0]], merits[order[1:]].max(initial=0)
+        self._contests += 1
 
     def _carry_over(self, shift: int, size: int) -> None:
         """Move each rhythm to the new window, with its beats in the middle of their shape."""
@@ -140,12 +168,12 @@ class BeatSearch:
             return [seed(bands, period, self._steps) for period in periods[:FIRST_CHALLENGERS]]
         held = self._rhythms[0].period
         rivals = [period for period in periods if abs(np.log(period / held)) > 0.08][:4]
-        rivals += [period for period in (held / 2, held * 2) if self._shortest <= period <= self._longest]
+        rivals += [period for period in (held / 2, held * 2, held * 3) if self._shortest <= period <= self._longest]
         rivals += periods[:1]
-        turn = self._steps // SETTLED_STEPS if self._settled else self._steps
-        return [seed(bands, rivals[(turn * CHALLENGERS + k) % len(rivals)], self._steps) for k in range(CHALLENGERS)]
+        turns = range(self._contests * CHALLENGERS, (self._contests + 1) * CHALLENGERS)
+        return [seed(bands, rivals[turn % len(rivals)], self._steps) for turn in turns]
 
-    def _read(self, evidence: Evidence, merits: list[float], window_s: float) -> Reading:
+    def _read(self, evidence: Evidence, window_s: float) -> Reading:
         best, size, grid_hz = self._rhythms[0], evidence.bands.shape[1], evidence.rate_hz
         times, chances = beat_times(best)
         beats_s = self._start_s + (sharpened(best, times) + 0.5) / grid_hz
@@ -156,12 +184,13 @@ class BeatSearch:
 
         first = max(0, size - round(window_s * grid_hz))
         deviation_bpm = count_deviation(best, first) * 60 * grid_hz / (size - first)
-        lead = merits[0] - max([*merits[1:], 0.0])
-        recent = best.beats[first:] @ best.match[first:]
         clues = [
             1,
-            *np.arcsinh([merits[0] / 2, max(lead, 0) / 2, recent / 10]),
+            np.arcsinh(self._merit / 2),
+            np.arcsinh(max(self._merit - self._rival_merit, 0) / 2),
+            np.arcsinh(max(best.beats @ best.match, 0) / 10),
             np.log(0.3 + deviation_bpm),
             np.log1p(min(self._steady_s, 10)),
+            np.log(best.spread / 0.06),
         ]
         return Reading(rate_bpm, np.array(clues), beats_s, chances)
