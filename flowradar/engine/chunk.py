@@ -68,6 +68,8 @@ class Chunk:
     @staticmethod
     def merge(chunks: Sequence[Chunk]) -> Chunk:
         """The same frames of several like streams as one, in order of frame."""
+        if len(chunks) == 1:
+            return chunks[0]
         joined = Chunk.join(chunks)
         if sum(len(chunk) > 0 for chunk in chunks) < 2:
             return joined

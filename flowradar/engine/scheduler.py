@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class _Queue:
 
     def __init__(self, wire: Wire, empty: Chunk) -> None:
         self.wire, self.chunks = wire, [empty]
-        self.stop, self.bytes = empty.stop, 0
+        self.stop, self.bytes, self._no_rows = empty.stop, 0, empty.columns
 
     def put(self, chunk: Chunk, size: int) -> None:
         if delay := self.wire.delay_frames:
@@ -44,10 +45,13 @@ class _Queue:
 
     def take(self, stop: int) -> Chunk:
         waiting = Chunk.join(self.chunks)
-        # A copy, so that an empty remainder does not keep a large buffer alive.
+        if stop == waiting.stop:
+            self.chunks, self.bytes = [Chunk(stop, stop, self._no_rows)], 0
+            return waiting
+        # A copy, so that a few rows do not keep a large buffer alive.
         rest = waiting.between(stop, waiting.stop)
         self.chunks, self.bytes = [Chunk(stop, rest.stop, {k: _copy(v) for k, v in rest.columns.items()})], 0
-        return waiting if stop == waiting.stop else waiting.between(waiting.start, stop)
+        return waiting.between(waiting.start, stop)
 
 
 def _copy(values: np.ndarray) -> np.ndarray:
@@ -63,6 +67,14 @@ class _Running:
     codecs: dict[str, Codec]
     state: Any = None
     done: int = 0
+
+    @cached_property
+    def all_queues(self) -> list[_Queue]:
+        return [queue for queues in self.queues.values() for queue in queues]
+
+    @cached_property
+    def no_rows(self) -> dict[str, Mapping[str, np.ndarray]]:
+        return {port: as_columns([], spec) for port, spec in self.node.outputs.items()}
 
 
 class Scheduler:
@@ -143,8 +155,10 @@ class Scheduler:
         return any(queue.bytes > HELD_BYTES for queue in self._queues)
 
     def _has_bulk(self, running: _Running) -> bool:
-        queues = [queue for queues in running.queues.values() for queue in queues]
-        return any(queue.bytes >= BULK_BYTES for queue in queues) and all(q.stop >= self.frame for q in queues)
+        for queue in running.all_queues:
+            if queue.bytes >= BULK_BYTES:
+                return all(other.stop >= self.frame for other in running.all_queues)
+        return False
 
     def _take(self, running: _Running, stop: int) -> dict[str, Chunk]:
         return {port: Chunk.merge([queue.take(stop) for queue in queues]) for port, queues in running.queues.items()}
@@ -161,7 +175,7 @@ class Scheduler:
         self._emit(self._nodes[0], {}, self.frame + 1)
         while nodes:
             running = nodes.pop(0)
-            for queue in (queue for queues in running.queues.values() for queue in queues if queue.wire.delay_frames):
+            for queue in (queue for queue in running.all_queues if queue.wire.delay_frames):
                 queue.chunks = [Chunk.join(queue.chunks).between(self.frame, self.frame)]  # Due after the end.
             block, inputs = running.node.block, self._take(running, self.frame + 1)
             # That frame does not exist, so it must not complete a window: the inputs' span ends before it.
@@ -199,7 +213,8 @@ class Scheduler:
 
     def _columns(self, running: _Running, outputs: Outputs | None, port: str) -> Mapping[str, np.ndarray]:
         try:
-            return as_columns((outputs or {}).get(port, []), running.node.outputs[port])
+            rows = (outputs or {}).get(port)
+            return as_columns(rows, running.node.outputs[port]) if rows else running.no_rows[port]
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise BlockFailure(running.node, error) from error
 

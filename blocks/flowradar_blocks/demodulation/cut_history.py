@@ -7,7 +7,7 @@ from flowradar_blocks._history import History
 
 
 class CutHistory(History):
-    """The windows that `focus_cells` gives, for a radar that has no ranges to choose from: all channels, as person 1."""
+    """The windows that `focus_cells` gives, for a radar with no ranges to choose from: all channels, as person 1."""
 
     inputs: ClassVar[dict[str, Port]] = {"signal": Port("iq", "phase")}
     outputs: ClassVar[dict[str, str]] = {"windows": ANY}
