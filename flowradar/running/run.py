@@ -103,6 +103,8 @@ class Run:
                 observer.start(self)
             for observer in reversed(observers):
                 started.callback(observer.finish, self)
+            if self.recording.live:  # Before the observers finish, so that they see the device's last counts.
+                started.callback(self.recording.close)
             try:
                 for _ in self._scheduler.passes(self._stop_frame, lambda: self._is_asked_to_stop, chunk_frames):
                     for observer in observers:

@@ -282,6 +282,7 @@ def test_a_pulled_cable_leaves_what_came_and_a_gap(cli, tmp_path):
         code, _, err = cli("run", raw_graph(tmp_path), emulator.address, *arguments)
     got, valid = samples_of(tmp_path / "out")
     assert code == 0 and "its sensor may still be running" in err
+    assert "its sensor may still be running" in (tmp_path / "out/run.json").read_text()
     assert valid[:59].all() and not valid[60:].any() and np.array_equal(got[:59], scene_samples(59))
     assert [(row["start_s"], row["end_s"], row["kind"]) for row in table(tmp_path / "out/events.csv")] == [
         ("2.95", "4", "gap")
