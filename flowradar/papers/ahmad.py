@@ -166,7 +166,9 @@ PAPER = Paper(
             plot_traces,
             "The paper shows traces, and gives neither the angles nor the reflector's size: here they are 40° apart, "
             "and it has 5 m², ten times the body's cross section. We count a correlation under 0.7 as mixed and one "
-            "over 0.9 as separate. The graph finds both targets itself, with life.min_motion_mm=0.01.",
+            "over 0.9 as separate. The graph finds both targets itself, with life.min_motion_mm=0.01. The "
+            "paper fits no DC offset, so the reflector's echo in a side lobe bends the chest's phase where the chest "
+            "fades; sway, which the true waveform leaves out, counts against it too.",
         ),
         Experiment(
             "holds",
@@ -178,7 +180,8 @@ PAPER = Paper(
                 Claim("other", "The same in the other person's hold", ""),
             ),
             plot_traces,
-            "Flat means less than half the usual swing: a body that holds its breath still sways, and its heart beats.",
+            "Flat means less than half the usual swing: a body that holds its breath still sways, and its heart beats. "
+            "Where this fails, the beam on the person who holds their breath still lets the neighbour's in.",
         ),
     ),
 )

@@ -145,13 +145,19 @@ PAPER = Paper(
             + _one_person(2, 1.0, "97%", "86.3%")
             + _one_person(4, 1.0, "80%", "78.0%")
             + _HEART_CAUSES,
-            "",
+            "The heart falls short because the highest peak is often not the heart's. The patches of a chest share "
+            "one 19.5 cm bin and move unequally, so the echo fades with each breath and bends the phase, and DACM's "
+            "sine bends it further. Shallow breaths and the exact angle each help a little; an estimator that "
+            "follows the beats finds the heart in the same beam. Neither radar is short of signal at 4 m here, so "
+            "the phased array loses nothing.",
         ),
         experiment(
             "two-people",
             "Two people at 1.6 m, 40°, 45° and 60° apart. At 60° each is in the other's grating lobe",
             _two_people(40) + _two_people(45) + _two_people(60),
-            "",
+            "The heart misses for the same reason as with one person: a neighbour costs nothing more. The paper's "
+            "lead over the phased array does not appear. Its second slot repeats the first, so both schemes have "
+            "the aperture of the four receivers, and that is enough at these angles.",
         ),
         experiment(
             "close",
@@ -160,7 +166,9 @@ PAPER = Paper(
             + _close("30° side on", pair(30, facing_deg=90), "worst", "worst")
             + _close("30° backs", pair(30, facing_deg=180), "above side on", "above side on")
             + _close("20° facing", pair(20), "resolved", "lost"),
-            "",
+            "The paper gives these as words and bars; we hold 'resolved' to its figures for wider angles. From the "
+            "back the heart does better than from the front, as breath moves the back far less. At 20° we lose no "
+            "more than at 30°, since each person then sits in a null of the other's transmit beam.",
         ),
         Experiment(
             "separation",
@@ -168,10 +176,13 @@ PAPER = Paper(
             measure_separation,
             tuple(Claim(graph, f"Heart, mean over the angles, {graph}", "", ".0%") for graph in COMPARED),
             plot_separation,
-            "",
+            "At 10° and 15° the two are 0.28 and 0.42 m apart, about a torso's width, and mostly count as one. From "
+            "20° on, the estimator limits the heart and the beam does not, so the aperture that capon-subarrays "
+            "adds changes little. multi-subject does not steer, and has 60 s windows here too.",
         ),
     ),
     "Each figure is the share of 60 s windows, one a second over 2 minutes, whose rate is within 3 a minute. The "
     "simulated transmitters steer as the graph tells them, in steps of 5.625°. Each seed draws resting people, with "
-    "10 to 22 breaths and 55 to 100 beats a minute.",
+    "10 to 22 breaths and 55 to 100 beats a minute. To save time, the paper's sweep is sampled 32 times in place "
+    "of 256, with the same range bins and the same SNR in each.",
 )
