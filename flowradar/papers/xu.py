@@ -168,11 +168,11 @@ PAPER = Paper(
             + _close("20° facing", pair(20), "resolved", "lost"),
             "The paper gives these as words and bars; we hold 'resolved' to its figures for wider angles. From the "
             "back the heart does better than from the front, as breath moves the back far less. At 20° we lose no "
-            "more than at 30°, since each person then sits in a null of the other's transmit beam.",
+            "more than at 30°.",
         ),
         Experiment(
             "separation",
-            "Two people at 1.6 m, 10° to 60° apart, through the graphs of Xu et al. and Ahmad et al.",
+            "Two people at 1.6 m, 10° to 60° apart, through each graph of the two MIMO papers",
             measure_separation,
             tuple(Claim(graph, f"Heart, mean over the angles, {graph}", "", ".0%") for graph in COMPARED),
             plot_separation,
