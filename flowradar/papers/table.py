@@ -91,7 +91,7 @@ class Reproduction:
 
     def setting(self, experiment: Experiment) -> str:
         seeds = len(self.trials[experiment.name])
-        return f"{_capital(experiment.setting).rstrip('.')} ({seeds} seed{'s' * (seeds > 1)})."
+        return f"{_capital(experiment.setting)} ({seeds} seed{'s' * (seeds > 1)})."
 
     def tally(self) -> str:
         verdicts = [finding.met for experiment in self.experiments for finding in self.findings(experiment)]

@@ -225,7 +225,7 @@ PAPER = Paper(
             plot_noise,
             remark="As in the paper, the error levels off at a high SNR. Ours does so at the error of wang/point, "
             "which already shows at 20 dB: the sweep's centre lies half a sample above the mean frequency of the "
-            "samples, so the track is 0.03% too small. Below −10 dB unwrapping slips.",
+            "samples, so the track is 0.03% too small. Below −5 dB unwrapping slips.",
         ),
         Experiment(
             "scintillation",
