@@ -105,9 +105,13 @@ def decode_chirps(words: np.ndarray, radar: Radar) -> np.ndarray:
     i, q = (0, 1) if chirp.layout in ("iiqq", "iqiq", "lanes_iq") else (1, 0)
     parts = np.empty((*shape, 2), np.float32)
     # Strided assignment is several times faster than a transpose.
-    if chirp.layout in ("iiqq", "qqii"):
+    if chirp.layout == "iiqq":  # One plain cast puts half of the words in place.
         pairs, flat = words.reshape(-1, 4), parts.reshape(-1, 4)
-        for target, source in enumerate((2 * i, 2 * q, 2 * i + 1, 2 * q + 1)):
+        flat[:] = pairs
+        flat[:, 1], flat[:, 2] = pairs[:, 2], pairs[:, 1]
+    elif chirp.layout == "qqii":
+        pairs, flat = words.reshape(-1, 4), parts.reshape(-1, 4)
+        for target, source in enumerate((2, 0, 3, 1)):
             flat[:, target] = pairs[:, source]
     elif chirp.layout in ("iqiq", "qiqi"):
         samples = words.reshape(*shape, 2)
