@@ -56,6 +56,10 @@ def print_summary(run: Run, folder: ResultFolder, stream: TextIO) -> None:
     if "rates" in run.result_specs:
         count = {0: "Nobody", 1: "1 person"}.get(len(people), f"{len(people)} people")
         print(f"{count} found in {run.time_s:.1f} s{':' if people else '.'}", file=stream)
+        if not people and run.time_s < run.graph.params.get("window_s", 0):
+            print(
+                f"  That is less than one window ({run.graph.params['window_s']:g} s): record for longer.", file=stream
+            )
     for person in people[:MAX_PEOPLE_SHOWN]:
         place = f" at {place_of(person)}" if place_of(person) else ""
         reasons = [f"{state} {n}" for state, n in person["states"].items() if state not in ("ok", "warming_up")]

@@ -121,11 +121,23 @@ class RateEstimator(Block):
         for row in inputs["signal"].rows():
             rate_bpm, confidence, reason = np.nan, np.nan, reason_for_blank(row, needed)
             if reason == State.ok:
-                rate_bpm, confidence = self.estimate(row["data"][-needed:, 0].astype(float), signal.rate_hz)
+                rate_bpm, confidence = _checked(self.estimate(row["data"][-needed:, 0].astype(float), signal.rate_hz))
                 if not np.isfinite(rate_bpm):
                     rate_bpm, confidence, reason = np.nan, np.nan, State.weak
             rows.append({**row, "rate_bpm": rate_bpm, "confidence": confidence, "state": reason})
         return {"rate": rows}
+
+
+def _checked(answer: object) -> tuple[float, float]:
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise FlowradarError(f"estimate must return a pair (rate a minute, confidence), not {answer!r:.60}")
+    rate_bpm, confidence = (np.nan if value is None else float(value) for value in answer)
+    if rate_bpm < 0 or (np.isfinite(rate_bpm) and (confidence < -1e-6 or confidence > 1 + 1e-6)):
+        raise FlowradarError(
+            f"estimate returned ({rate_bpm:g}, {confidence:g}): a rate cannot be negative, and a confidence lies "
+            "from 0 to 1. Return NaN for a blank"
+        )
+    return rate_bpm, confidence
 
 
 def reason_for_blank(row: Row, samples_needed: int) -> State:

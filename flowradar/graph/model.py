@@ -81,7 +81,7 @@ def parse_graph(document: Any, path: Path | None = None) -> GraphFile:
         raise FlowradarError(f"{where} has version {version}, and this flowradar reads {VERSION}. Update flowradar")
     faults: list[str] = []
     if version != VERSION or isinstance(version, bool):
-        faults.append(f'version: should be {VERSION}; add "version": {VERSION}')
+        faults.append(f'version: should be the number {VERSION}, as in "version": {VERSION}')
     kept = _known_keys({**document, "version": VERSION}, _FILE_KEYS, "", faults)
     if len(entries := kept.get("nodes", {})) > MAX_NODES:
         raise FlowradarError(f"{where} has {len(entries)} nodes; the limit is {MAX_NODES}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from flowradar.engine import ANY, SourceBlock, Spec
+from flowradar.engine import ANY, ResultsBlock, SourceBlock, Spec
 from flowradar.engine.node import Node, PlannedNode, Wire
 from flowradar.errors import FlowradarError
 from flowradar.graph.building import Graph
@@ -56,7 +56,10 @@ def _input(graph: Graph, node: Node, port: str, wires: list[Wire], specs: dict[t
             raise _WireFault(f"{where}: {wire.node} gives nothing on {wire.port} here")
         if not declared.takes(spec.kind):
             takes = " or ".join(declared.kinds)
-            raise _WireFault(f"{where}: {graph.uses[node.name]} takes {takes}, but {wire.node} gives {spec.kind}")
+            needs = ". This graph needs a radar that measures range" if takes.startswith("adc") else ""
+            raise _WireFault(
+                f"{where}: {graph.uses[node.name]} takes {takes}, but {wire.node} gives {spec.kind}{needs}"
+            )
         found.append(spec)
     if any((spec.kind, spec.columns) != (found[0].kind, found[0].columns) for spec in found):
         raise _WireFault(f"{where}: wires that meet must carry the same kind and columns")
@@ -87,5 +90,10 @@ def resumed_from(graph: Graph, node_name: str, port: str) -> Graph:
             wires |= {name: tuple(alive)} if alive else {}
         if wires and all(name in wires or declared.optional for name, declared in node.block.inputs.items()):
             kept[node.name] = Node(node.name, node.block, wires)
+    if not any(isinstance(node.block, ResultsBlock) for node in kept.values()):
+        raise FlowradarError(
+            f"the input is a tap of {node_name}.{port}, from which alone no result of {graph.name} can be computed: "
+            "the nodes behind it need other inputs too. Tap an earlier port, or replay it in a graph of your own"
+        )
     note = f"the input is a tap of {node_name}.{port}: only the nodes that it feeds run"
     return replace(graph, nodes=tuple(kept.values()), notes=(*graph.notes, note))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,10 +25,10 @@ def open_input(source: Input, options: InputOptions | None = None) -> Recording:
     options = options or InputOptions()
     if isinstance(source, Recording):
         return source
-    if isinstance(source, np.ndarray):
+    if not isinstance(source, str | os.PathLike | Mapping):
         from flowradar.formats import open_array
 
-        return open_array(source, options)
+        return open_array(np.asarray(source), options)
     if is_device(source):
         from flowradar.devices import open_device
 

@@ -24,15 +24,26 @@ def assert_right(tables, truth, least=0.9):
         assert score.agreement(sign).wrong <= 0.03, sign
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.parametrize("scene", ["empty-room", "fan-and-curtain"])
-def test_nobody_is_found_where_nobody_is(scene, seed):
-    assert run(scene, seconds=120, seed=seed)[0]["rates"].num_rows == 0
+@pytest.mark.parametrize("things", [{}, {"fans": [{"range_m": 1.4, "rotation_hz": 18.8, "sweep_period_s": 9}]}])
+def test_an_empty_room_and_a_swinging_fan_are_nobody(things):
+    assert run("empty-room", seconds=120, **things)[0]["rates"].num_rows == 0
+
+
+def test_a_curtain_in_a_draught_seldom_passes_for_a_person():
+    # Random swings do now and then look like breathing: docs/accuracy.md has the figure.
+    fooled = [run("fan-and-curtain", seconds=75, seed=seed)[0]["rates"].num_rows > 0 for seed in range(1, 7)]
+    assert sum(fooled) <= 1
 
 
 @pytest.mark.parametrize("things", [{}, {"fans": [{"range_m": 1.0}]}])
 def test_a_cw_radar_finds_nobody_in_noise_hum_or_a_fan(things):
     assert run("cw-person", people=[], radar={"mains_hum": 0.5}, **things)[0]["rates"].num_rows == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_phase_that_only_drifts_is_nobody(seed):
+    phase = 0.05 * np.random.default_rng(seed).normal(size=3000).cumsum()
+    assert flowradar.load("auto").run(phase, radar={"signal": "phase", "frame_rate_hz": 50})["rates"].num_rows == 0
 
 
 @pytest.mark.parametrize("scene", ["one-person", "cw-person"])

@@ -63,6 +63,22 @@ def test_a_tap_replays_to_the_same_rates(tmp_path, cli, tap):
     assert rows(tmp_path / "b" / "rates.csv") == rows(tmp_path / "a" / "rates.csv")
 
 
+def test_a_tap_that_cannot_give_results_alone_says_so(tmp_path, cli):
+    cli("run", "auto", "scene:cw-person", "--seconds", 5, "--tap", "chest", "--out", tmp_path / "a")
+    code, _, err = cli("run", "auto", *(tmp_path / "a" / "taps").iterdir(), "--out", tmp_path / "b")
+    assert (code, "Tap an earlier port" in err) == (1, True)
+
+
+@pytest.mark.parametrize("answer", [15.0, (-15.0, 0.5), (15.0, 70)])
+def test_an_estimator_that_returns_nonsense_is_told_what_is_expected(answer):
+    class Mine(flowradar.RateEstimator):
+        def estimate(self, samples, rate_hz):
+            return answer
+
+    with pytest.raises(flowradar.FlowradarError, match="confidence"):
+        flowradar.load("single-subject", {"heart.use": "mine"}, blocks=[Mine]).run("scene:cw-person", seconds=14)
+
+
 def test_run_json_repeats_the_run(tmp_path, cli):
     cli(*RUN, "--set", "heart.use=dbscan_rate", "--set", "step_s=2", "--out", tmp_path / "a")
     record = json.loads((tmp_path / "a" / "run.json").read_text())

@@ -14,7 +14,10 @@ _PRECEDENCE = (State.gap, State.motion, State.apnea, State.warming_up, State.wea
 
 
 class JoinRates(Block):
-    """Sets each person's breathing and heart rate side by side. `state` is `ok` only if both are given."""
+    """Sets each person's breathing and heart rate side by side. `state` is `ok` only if both are given.
+
+    A breathing rate that equals the heart rate is the heartbeat, heard in a held breath, and is left blank.
+    """
 
     inputs: ClassVar[dict[str, Port]] = {"breathing": Port("rate", optional=True), "heart": Port("rate", optional=True)}
     outputs: ClassVar[dict[str, str]] = {"rates": "rates"}
@@ -39,6 +42,8 @@ class JoinRates(Block):
 
 
 def _joined(pair: dict[str, Row]) -> Row:
+    if len(pair) == 2 and abs(pair["breathing"]["rate_bpm"] - pair["heart"]["rate_bpm"]) < 1:
+        pair = {**pair, "breathing": {**pair["breathing"], **_BLANK, "state": State.weak}}
     joined, states = dict(pair.get("breathing") or pair["heart"]), []
     for sign in ("breathing", "heart"):
         row = pair.get(sign, _BLANK)

@@ -37,12 +37,13 @@ from flowradar_blocks._breathing import (
 )
 
 TOLERANCE_HZ = 1.5 / 60
-WANDER_HZ = 0.4 / 60
+WANDER_HZ = 0.3 / 60
 """How far a window's mean rate moves in a second."""
 LEAP_CHANCE = 1e-3
 """That the rate is something else altogether a second later."""
 EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
+LASTING_S = 45.0
 CLEAR = 0.6
 """A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
 MIN_USABLE_SHARE = 0.7
@@ -94,19 +95,23 @@ def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s
     return float(np.mean(rates))
 
 
-def chance_right(share: float, rival: float, belief: float, breaths: float, disagreement_hz: float) -> float:
+def chance_right(share: float, rival: float, belief: float, standing: float, disagreement_hz: float) -> float:
     """That the rate is within 1.5 a minute, by a logistic model fitted to real recordings and weak simulated people.
 
-    `share` is the periodicity at that rate, `rival` how much more another rate has, `belief` the tracker's, `breaths`
-    how many were seen, and `disagreement_hz` that between two ways to the rate.
+    `share` is the periodicity at that rate, `rival` how much more another rate has, and `belief` the tracker's.
+    `standing` is the lasting periodicity times the root of the breaths that it rests on, which chance keeps under 1.
+    `disagreement_hz` is that between two ways to the rate.
     """
-    odds = -4.0 + 5.5 * share - 3.0 * rival + 4.9 * belief - 1.3 * max(0.0, 1 - breaths / 4)
-    return float(1 / (1 + np.exp(-odds + 0.6 * min(disagreement_hz / TOLERANCE_HZ, 2))))
+    odds = -2.5 + 1.9 * share - 6.8 * rival + 4.5 * belief + 1.6 * np.log(standing + 0.05)
+    return float(1 / (1 + np.exp(-odds + 0.7 * min(disagreement_hz / TOLERANCE_HZ, 2))))
 
 
 @dataclass
 class _Person:
     belief: np.ndarray | None = None
+    lasting: np.ndarray | None = None
+    """The mean periodicity of each rate over the last minute or so."""
+    seen_s: float = 0.0
     time_s: float = 0.0
 
 
@@ -180,9 +185,14 @@ class TrackedBreathingRate(Block):
         evidence *= np.sqrt(np.minimum(1, grid * span_s / 4))
         evidence[(grid < self.low_hz - GRID_HZ) | (grid > self.high_hz)] = 0
         person.belief = carried_forward(person.belief, evidence, row["time_s"] - person.time_s)
+        elapsed_s = min(row["time_s"] - person.time_s, 5.0)
+        person.seen_s = min(person.seen_s + elapsed_s, LASTING_S)
+        lasting = evidence if person.lasting is None else person.lasting
+        person.lasting = lasting + (evidence - lasting) * elapsed_s / person.seen_s
         person.time_s, believed = row["time_s"], int(person.belief.argmax())
         peak = nearest_peak(evidence, believed)
-        peak = peak if abs(grid[peak] - grid[believed]) <= 1.5 * TOLERANCE_HZ else believed
+        if evidence[peak] < CLEAR and abs(grid[peak] - grid[believed]) > 1.5 * TOLERANCE_HZ:
+            peak = believed
         counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > CLEAR else np.nan
         is_counted = bool(abs(counted_hz / grid[peak] - 1) < 0.2)
         rate_hz = (
@@ -191,4 +201,5 @@ class TrackedBreathingRate(Block):
         belief = float(person.belief[np.abs(grid - grid[believed]) <= 1.5 * TOLERANCE_HZ].sum())
         disagreement_hz = abs((counted_hz if is_counted else grid[believed]) - grid[peak])
         rival = evidence.max() - evidence[peak]
-        return 60 * rate_hz, chance_right(evidence[peak], rival, belief, rate_hz * span_s, disagreement_hz)
+        standing = person.lasting[believed] * np.sqrt(rate_hz * (span_s + person.seen_s))
+        return 60 * rate_hz, chance_right(evidence[peak], rival, belief, standing, disagreement_hz)

@@ -29,21 +29,20 @@ class Aperture:
     def index_of(self, angle_deg: float) -> int:
         return int(np.abs(self.angles_deg - angle_deg).argmin()) if self.has_angles else 0
 
-    def vector(self, angle_index: int, covariance: np.ndarray) -> np.ndarray:
-        """What the antennas receive from a body in that direction, given their covariance at its range.
-
-        If one echo rules that range and fits no direction at all, the receivers' phases are off: believe the echo.
-        """
-        if self.size == 1:
-            return self.vectors[0, 0]
+    def misfit(self, covariance: np.ndarray) -> np.ndarray | None:
+        """The echo that rules a range, if it fits no direction at all: then the receivers' phases are off."""
         powers, directions = np.linalg.eigh(covariance)
         echo = directions[:, -1] * np.sqrt(self.size)
-        if self.has_angles:
-            fit = np.abs(self.vectors @ echo.conj()).max() ** 2 / self.size**2
-            if fit > 0.75 or powers[-1] < 0.85 * powers.sum():
-                rows = self.vectors[angle_index]
-                return rows[bartlett_spectrum(covariance, rows).argmax() if len(rows) > 1 else 0]
-        return echo * np.exp(-1j * np.angle(echo[0]))
+        fit = np.abs(self.vectors @ echo.conj()).max() ** 2 / self.size**2
+        fits = self.has_angles and (fit > 0.75 or powers[-1] < 0.85 * powers.sum())
+        return None if fits else echo * np.exp(-1j * np.angle(echo[0]))
+
+    def vector(self, angle_index: int, covariance: np.ndarray) -> np.ndarray:
+        """What the antennas receive from a body in that direction, given their covariance at its range."""
+        if self.size > 1 and (echo := self.misfit(covariance)) is not None:
+            return echo
+        rows = self.vectors[angle_index]
+        return rows[bartlett_spectrum(covariance, rows).argmax() if len(rows) > 1 else 0]
 
 
 def adaptive_weights(covariance: np.ndarray, vectors: np.ndarray, loading: float) -> np.ndarray:

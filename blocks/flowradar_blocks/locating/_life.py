@@ -68,6 +68,18 @@ def modulation_depth(samples: np.ndarray, rate_hz: float) -> float:
     return float(lasting / len(samples) / ((np.abs(samples.mean(axis=0)) ** 2).sum() + 1e-300))
 
 
+def only_drifts(samples: np.ndarray, rate_hz: float) -> bool:
+    """Whether (time, channel) is a random walk and noise. Its steps are then no stronger at a body's rates than above."""
+    steps = np.diff(samples, axis=0)
+    power = (np.abs(np.fft.fft((steps - steps.mean(axis=0)) * np.hanning(len(steps))[:, None], axis=0)) ** 2).sum(
+        axis=1
+    )
+    bands = np.digitize(np.abs(np.fft.fftfreq(len(steps), 1 / rate_hz)), (0.06, 0.6, 2, 6, 20))
+    means = [power[bands == band].mean() for band in range(1, 4) if (bands == band).sum() > 4]
+    floors = [quantile(power[bands == band], 0.5) / np.log(2) for band in range(2, 6) if (bands == band).sum() > 8]
+    return not any(mean > 4 * min(floors[band:], default=np.inf) for band, mean in enumerate(means))
+
+
 def stir_and_noise(samples: np.ndarray, rate_hz: float) -> tuple[float, float]:
     """The power density of (time, channel) where a body puts its own, and high up, where only noise does.
 

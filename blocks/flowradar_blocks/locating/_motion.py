@@ -19,10 +19,15 @@ def phase_swing_rad(samples: np.ndarray, noise: float) -> float:
     return float(max(np.unwrap(np.angle(samples)).std(), bend))
 
 
-def unexplained(motion: np.ndarray, known: np.ndarray) -> np.ndarray:
+def ridge_fitter(known: np.ndarray, faintest: float) -> np.ndarray:
+    """The matrix that gives a signal's coefficients on the columns of `known`."""
+    adjoint = known.conj().T
+    return np.linalg.inv(adjoint @ known + faintest * np.eye(known.shape[1])).astype(known.dtype) @ adjoint
+
+
+def unexplained(motion: np.ndarray, known: np.ndarray, faintest: float = FAINTEST_PART) -> np.ndarray:
     """What is left of a signal after a ridge fit by the columns of `known`, whose strongest have unit length."""
-    gram = known.conj().T @ known + FAINTEST_PART * np.eye(known.shape[1])
-    return motion - known @ np.linalg.solve(gram, known.conj().T @ motion)
+    return motion - known @ (ridge_fitter(known, faintest) @ motion)
 
 
 def _over_strokes(values: np.ndarray, rate_hz: float, share: float = 1.0) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from flowradar_blocks._breathing import quantile
 from flowradar_blocks.locating._beams import Aperture, adaptive_weights
 from flowradar_blocks.locating._cfar import local_peaks
+from flowradar_blocks.locating._motion import ridge_fitter, unexplained
 from flowradar_blocks.locating._spectra import capon_spectrum
 from flowradar_blocks.locating._tracks import floor_position_m
 
@@ -34,7 +35,7 @@ class _Source:
 
     @cached_property
     def _fitter(self) -> np.ndarray:
-        return fitter(self.parts)
+        return ridge_fitter(self.parts, FAINTEST_PART)
 
     def leaves(self, signal: np.ndarray) -> np.ndarray:
         """What its echoes do not explain of a signal."""
@@ -45,16 +46,6 @@ class _Source:
             0.0 if math.isnan(angle_deg) else math.radians(abs(angle_deg - self.angle_deg)) * min(range_m, self.range_m)
         )
         return bool(abs(range_m - self.range_m) <= max(BODY_DEPTH_M, 1.5 * cell_m) and across_m <= BODY_HALF_WIDTH_M)
-
-
-def unexplained(signal: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """What is left of a signal after a ridge fit by the columns of `parts`."""
-    return signal - parts @ (fitter(parts) @ signal)
-
-
-def fitter(parts: np.ndarray) -> np.ndarray:
-    adjoint = parts.conj().T
-    return np.linalg.inv(adjoint @ parts + FAINTEST_PART * np.eye(parts.shape[1])).astype(parts.dtype) @ adjoint
 
 
 def smooth_power(signal: np.ndarray) -> float:
@@ -165,7 +156,7 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
             if abs(range_m - source.range_m) < BODY_DEPTH_M / 2 and power > 0.1 * source.power:
                 # Shoulder to shoulder, each leaks into the other's beam. Only the sharpest beams tell them apart.
                 sharp = look.signal(row, angle, MAP_LOADING)[0]
-                own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING)).var() / sharp.var()
+                own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING), FAINTEST_PART).var() / sharp.var()
                 least /= 4
             if own < max(least, 0.8 * MIN_SNR * noise / total):
                 # An echo by way of a wall can outshine a body that has faded, but it is always the farther one.
@@ -174,7 +165,7 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
                     sources[nearest] = replace(source, range_m=range_m, angle_deg=angle_deg, parts=parts)
                 continue
             if len(sources) > 1 and power * loss < 0.1 * strongest and not is_known:
-                rest = unexplained(signal, np.hstack([source.parts for source in sources]))
+                rest = unexplained(signal, np.hstack([source.parts for source in sources]), FAINTEST_PART)
                 if rest.var() < 0.05 * total:  # The ghosts of two people, on top of each other.
                     continue
             # The oscillator's jitter on a strong, still echo is white. A deep, fast breath is too, but not faint.

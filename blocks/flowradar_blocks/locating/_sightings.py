@@ -9,8 +9,16 @@ import numpy as np
 
 from flowradar.engine import Row, Spec, State
 from flowradar.engine import filled_samples as filled
-from flowradar_blocks._breathing import moving_mean, quantile, row_speed
-from flowradar_blocks.locating._life import MIN_S, Rhythm, clearest_rhythm, likeness, modulation_depth, stir_and_noise
+from flowradar_blocks._breathing import hindrances, moving_mean, quantile, row_speed
+from flowradar_blocks.locating._life import (
+    MIN_S,
+    Rhythm,
+    clearest_rhythm,
+    likeness,
+    modulation_depth,
+    only_drifts,
+    stir_and_noise,
+)
 from flowradar_blocks.locating._tracks import floor_position_m
 
 ECHO_LIKENESS, TWIN_LIKENESS = 0.85, 0.96
@@ -25,7 +33,6 @@ MIN_APART_M = 0.3
 FAINT, DIM = 0.08, 0.2
 """Of a person's echo, distance allowed for. People differ by less; an echo by way of a wall loses more."""
 FRESH_S = 30.0
-"""A mover that has not breathed by then has more chances to do so by luck, so its bar rises, to double."""
 STIR_OVER_NOISE, MIN_DEPTH = 6.0, 0.02
 RECENT_S = 6.0
 
@@ -38,6 +45,7 @@ class Mover:
     echo_s: float = 0.0
     apart_s: float = 0.0
     reviewed_s: float | None = None
+    has_moved: bool = False
     brightness: float = 0.0
     stir: float = 0.0
     """How much its echo changes in the band of breath and pulse, while it lives."""
@@ -74,6 +82,21 @@ class Sighting:
         wave = wave - moving_mean(wave, 15 * self.spec.rate_hz)
         return float(quantile(wave, 0.95) - quantile(wave, 0.05)) * (self.spec.radar.mm_per_rad or np.nan)
 
+    @property
+    def moved_s(self) -> float:
+        return np.count_nonzero(hindrances(self.row)) / self.spec.rate_hz
+
+    def doubt(self) -> float:
+        """How many times the usual evidence of breathing this mover needs."""
+        if self.mover.person:
+            return 0.8
+        width = float(min(np.fmax(self.swing_mm / QUIET_BREATH_MM, 1), 1.7))
+        # What moves by centimetres and then settles to millimetres is hardly a thing, however unevenly it breathes.
+        if self.mover.has_moved and width == 1:
+            return 0.6
+        # Breaths as wide as a curtain's swing are clear ones. And what is watched for long gets lucky at last.
+        return width * float(np.clip(self.mover.lifeless_s / FRESH_S + 0.4, 1, 1.8))
+
     def runs_like_a_motor(self) -> bool:
         """A plain rhythm that is too small or too large for a breath."""
         share = self.rhythm.share
@@ -87,7 +110,7 @@ class Sighting:
         samples = filled(self.cells)
         stir, noise = stir_and_noise(samples, self.spec.rate_hz)
         if stir > STIR_OVER_NOISE * noise:
-            return not _wanders(samples)
+            return not _wanders(samples) and not only_drifts(samples, self.spec.rate_hz)
         return np.iscomplexobj(samples) and modulation_depth(samples, self.spec.rate_hz) > MIN_DEPTH
 
     def has_fallen_silent(self) -> bool:
@@ -130,7 +153,7 @@ class Sighting:
         if (share := self.brightness_beside(other)) > DIM:
             return False
         if not other.mover.person:
-            return share < FAINT and other.mover.lifeless_s < FRESH_S
+            return share < FAINT and (other.mover.lifeless_s < FRESH_S or other.mover.has_moved)
         if share > FAINT:
             return self.rhythm.share < 0.85 and self.rhythm.is_locked_to(other.rhythm) and self.likeness_to(other) > 0.5
         # So faint a mover must plainly have a rhythm of its own.

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -45,6 +46,8 @@ class _State:
     slider: Slider
     aperture: Aperture
     bins: slice
+    warn: Callable[[str], None]
+    misfits: int = 0
     tracks: Tracks = field(default_factory=lambda: Tracks(gate_m=0.45, missed_looks=1))
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
 
@@ -87,7 +90,7 @@ class FindMovers(Block):
 
     def start(self, context: Context) -> _State:
         spec = context.inputs["profiles"]
-        return _State(spec, Slider(spec, LOOK_S, 1.0), Aperture(spec), self._bins(spec))
+        return _State(spec, Slider(spec, LOOK_S, 1.0), Aperture(spec), self._bins(spec), context.warn)
 
     def process(self, state: _State, inputs: Chunks) -> Outputs:
         rows: list[Row] = []
@@ -111,6 +114,14 @@ class FindMovers(Block):
         look = Look(profiles[::skip], ranges_m, state.aperture, recent, [at_m for at_m, _ in known], dynamic_range)
         most = self.max_movers if state.spec.axis("range").unit == "m" else 1
         found = sources_in(look, known, dynamic_range, most)
+        if found and state.aperture.has_angles:
+            is_off = state.aperture.misfit(look.covariance[found[0].cell[0]]) is not None
+            state.misfits = state.misfits + 1 if is_off else 0
+            if state.misfits == 5:
+                state.warn(
+                    "the strongest echo fits no direction, so angles are not to be trusted; rates are not affected. "
+                    "Name the right --board, or calibrate the receivers"
+                )
         tracks = state.tracks.update(np.array([s.range_m for s in found]), np.array([s.angle_deg for s in found]))
         places = {}
         for track in tracks:

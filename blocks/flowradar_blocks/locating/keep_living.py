@@ -8,7 +8,7 @@ from pydantic import Field
 
 from flowradar.engine import ANY, WINDOWS, Block, Chunks, Context, Outputs, PerPerson, Port, Row, Spec, Specs
 from flowradar_blocks.locating._life import MIN_S
-from flowradar_blocks.locating._sightings import FAINT, FRESH_S, QUIET_BREATH_MM, TWIN_LIKENESS, Mover, Sighting
+from flowradar_blocks.locating._sightings import FAINT, FRESH_S, TWIN_LIKENESS, Mover, Sighting
 
 REVIEW_EVERY_S, FORGET_AFTER_S = 5.0, 180.0
 
@@ -71,12 +71,15 @@ class KeepLiving(Block):
         if (mover.person or mover.lifeless_s > 2 * FRESH_S) and elapsed_s < REVIEW_EVERY_S:
             return
         mover.reviewed_s = time_s
-        bar = self.min_strength * (1 if mover.person else np.clip(mover.lifeless_s / FRESH_S + 0.4, 1, 2))
-        # Breaths as wide as a curtain's swing are clear ones.
-        width = 1.0 if mover.person else min(np.fmax(sighting.swing_mm / QUIET_BREATH_MM, 1), 1.7)
-        is_alive = sighting.rhythm.strength >= bar * width and not sighting.is_machine()
+        mover.has_moved = mover.has_moved or sighting.moved_s > 4
+        bar = self.min_strength * sighting.doubt()
+        is_alive = sighting.rhythm.strength >= bar and not sighting.is_machine()
         # A faint echo of a body sometimes shows its breathing before the body itself does.
-        echoes = (o for o in others if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= bar)
+        echoes = (
+            o
+            for o in others
+            if not o.mover.person and o.power < sighting.power and o.rhythm.strength >= self.min_strength
+        )
         is_alive = is_alive or any(sighting.is_vouched_for_by(echo) for echo in echoes)
         if self.without_breathing and not is_alive:
             is_alive = (sighting.rhythm.strength >= 1.5 * bar or sighting.stirs()) and not sighting.runs_like_a_motor()
@@ -89,7 +92,7 @@ class KeepLiving(Block):
             if mover.lifeless_s > FORGET_AFTER_S or mover.echo_s > FRESH_S:
                 mover.person, mover.echo_s = 0, FRESH_S
         elif not is_alive:
-            mover.lifeless_s += elapsed_s
+            mover.lifeless_s, mover.apart_s = mover.lifeless_s + elapsed_s, 0.0
         elif time_s - state.restless[0] < 20 and sighting.brightness < FAINT * state.restless[1]:
             mover.apart_s = 0.0
         elif any(sighting.may_be_echo_of(other) for other in others):
