@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="where to write; without it, print the scene to edit")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the scene's own")
     parser.add_argument("--seconds", type=float, metavar="N", help="in place of the scene's own length")
-    parser.add_argument("--force", action="store_true", help="replace a capture that DIR holds")
+    parser.add_argument("--force", action="store_true", help="replace a simulated capture that DIR holds")
 
 
 def main(args: argparse.Namespace) -> int:

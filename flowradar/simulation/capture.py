@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from flowradar.errors import FlowradarError
+from flowradar.formats.text import read_json
 from flowradar.simulation.radars import FmcwRadar
 from flowradar.simulation.recording import SceneRecording
 from flowradar.simulation.ti_capture import cfg_text, two_lane_words
@@ -44,6 +45,10 @@ def _prepare(folder: Path, force: bool, size_bytes: int) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise FlowradarError(f"--out {folder} is a file. Name a folder.")
     earlier = [folder / name for name in (*FMCW_FILES, *CW_FILES, TRUTH_FILE) if (folder / name).exists()]
+    if earlier and not _was_simulated(folder):
+        raise FlowradarError(
+            f"{earlier[0]} was not written by simulate, so it is never replaced. Choose another --out."
+        )
     if earlier and not force:
         raise FlowradarError(f"{earlier[0]} exists. Choose another --out, or add --force.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -53,6 +58,18 @@ def _prepare(folder: Path, force: bool, size_bytes: int) -> list[Path]:
             "it with --seconds, or run a graph on the scene itself, which needs no file."
         )
     return earlier
+
+
+def _was_simulated(folder: Path) -> bool:
+    """Whether the folder's truth is ours, and no capture was saved there after it."""
+    try:
+        truth = read_json(folder / TRUTH_FILE)
+    except FlowradarError:
+        return False
+    written_s = (folder / TRUTH_FILE).stat().st_mtime + 2  # Some file systems keep only even seconds.
+    samples = [folder / files[0] for files in (FMCW_FILES, CW_FILES) if (folder / files[0]).exists()]
+    is_ours = isinstance(truth, dict) and "scene" in truth
+    return is_ours and all(path.name == truth.get("input") and path.stat().st_mtime <= written_s for path in samples)
 
 
 def _write_samples(recording: SceneRecording, file: BinaryIO) -> None:

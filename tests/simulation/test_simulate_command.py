@@ -76,10 +76,16 @@ def test_printed_scene_is_a_scene_file_and_no_argument_lists_them(cli):
     assert "scene:empty-room" in cli("simulate")[1]
 
 
-def test_capture_is_replaced_only_by_force_and_then_wholly(cli, tmp_path):
+def test_a_real_capture_is_never_replaced(cli, tmp_path):
     (tmp_path / "adc_data.bin").write_bytes(b"a real capture")
+    code, _, errors = cli("simulate", "scene:cw-person", "--seconds", 1, "--out", tmp_path, "--force")
+    assert code == 1 and "never replaced" in errors and (tmp_path / "adc_data.bin").read_bytes() == b"a real capture"
+
+
+def test_capture_is_replaced_only_by_force_and_then_wholly(cli, tmp_path):
+    assert cli("simulate", "scene:one-person", "--seconds", 1, "--out", tmp_path)[0] == 0
     code, _, errors = cli("simulate", "scene:cw-person", "--seconds", 1, "--out", tmp_path)
-    assert code == 1 and "--force" in errors and (tmp_path / "adc_data.bin").read_bytes() == b"a real capture"
+    assert code == 1 and "--force" in errors and (tmp_path / "adc_data.bin").exists()
     assert cli("simulate", "scene:cw-person", "--seconds", 1, "--out", tmp_path, "--force")[0] == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["iq.npy", "radar.json", "truth.json"]
 

@@ -69,7 +69,7 @@ def modulation_depth(samples: np.ndarray, rate_hz: float) -> float:
 
 
 def only_drifts(samples: np.ndarray, rate_hz: float) -> bool:
-    """Whether (time, channel) is a random walk and noise. Its steps are then no stronger at a body's rates than above."""
+    """Whether (time, channel) is a random walk and noise, whose steps are no stronger at a body's rates than above."""
     steps = np.diff(samples, axis=0)
     power = (np.abs(np.fft.fft((steps - steps.mean(axis=0)) * np.hanning(len(steps))[:, None], axis=0)) ** 2).sum(
         axis=1
