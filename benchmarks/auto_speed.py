@@ -94,9 +94,8 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         alone, five = capture_of(Path(scratch, "one"), PEOPLE[:1]), capture_of(Path(scratch, "five"), PEOPLE)
         read_s, one_s, five_s = map(per_second, (plain_read(alone), auto_on(alone, 1), auto_on(five, 5)))
-        print(
-            f"auto, one person: {one_s / read_s:.1f} times a plain read ({1e3 * one_s:.1f} and {1e3 * read_s:.2f} ms a second; goal: 12)"
-        )
+        each = f"{1e3 * one_s:.1f} and {1e3 * read_s:.2f} ms a second"
+        print(f"auto, one person: {one_s / read_s:.1f} times a plain read ({each}; goal: 12)")
         print(f"auto, one person: {1 / one_s:.0f} times real time on one core")
         print(
             f"auto, five people: {five_s / one_s:.1f} times one person ({1e3 * five_s:.1f} ms a second; goal: 3)",
