@@ -75,10 +75,10 @@ def run_study(args: argparse.Namespace, graphs: Sequence[str], grid: Mapping[str
         print(printable(text), file=sys.stderr, flush=True)
 
     cases, variants = _cases(args), make_variants(graphs, grid, args.blocks)
-    if args.plot:
-        plots.check_target(args.plot, args.force)
     folder = args.out or options.unused_folder("study")
     study = Study(variants, cases, folder, options.input_options_from(args), args.seconds, reporters, show_in_report)
+    if args.plot:
+        plots.check_target(args.plot, args.force or study.drew(args.plot))
     try:
         entries, summary = study.run(args.jobs, args.scheduler, args.force, say)
     except KeyboardInterrupt:
@@ -94,6 +94,7 @@ def run_study(args: argparse.Namespace, graphs: Sequence[str], grid: Mapping[str
     say(f"{fine} of {len(entries)} ok. Wrote {folder / TABLE} and {folder / SUMMARY}.")
     if args.plot:
         plots.plot_study(summary, entries, args.plot)
+        study.note_plot(args.plot)
     return summary
 
 

@@ -213,3 +213,38 @@ def test_a_scheduler_that_does_not_answer_gets_a_message(batch, tmp_path, monkey
         ours.bind(("127.0.0.1", 0))
         code, _, err = batch("--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert code == 1 and "No Dask scheduler answers" in err and not (tmp_path / "out").exists()
+
+
+def test_a_study_redraws_its_own_plot_and_no_other_file(batch, manifest, tmp_path):
+    pytest.importorskip("matplotlib")
+    plot = tmp_path / "agreement.png"
+    assert batch("--plot", plot)[0] == 0
+    first = plot.read_bytes()
+    manifest.write_text(manifest.read_text().rpartition("\n")[0])
+    code, _, err = batch("--plot", plot)
+    assert code == 0 and "done already" in err and plot.read_bytes() != first
+    assert "--force" in batch("--plot", plot, out="another")[2]
+    plot.write_text("mine")
+    assert "--force" in batch("--plot", plot)[2] and plot.read_text() == "mine"
+
+
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(tmp_path, monkeypatch, capfd):
+    # Python imports this first of all, so each worker meets Ctrl-C before any code of ours runs in it.
+    (tmp_path / "sitecustomize.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with closing(Processes(2)) as workers:
+            assert dict(workers.map(abs, [-1, -2])) == {0: 1, 1: 2}
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert "Traceback" not in capfd.readouterr().err
+
+
+def test_advice_names_the_manifest_s_columns_and_not_the_options_of_evaluate(batch, manifest, tmp_path):
+    write_table(tmp_path / "bare.csv", breathing_bpm=[24] * 40)
+    manifest.write_text("recording,reference\na1.npy,a1-belt.csv\na2.npy,bare.csv\n")
+    code, _, err = batch()
+    assert code == 1 and "the manifest's offset column" in err and "the manifest's rate column" in err
+    assert "--offset" not in err and "--rate" not in err

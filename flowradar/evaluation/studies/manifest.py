@@ -36,6 +36,7 @@ _COLUMN_OF = {name: column for column, synonyms in _SYNONYMS.items() for name in
 _TITLE_LINES = 50
 # Not a spreadsheet's #REF!, which means that there should have been a value.
 _BLANK = re.compile(r"|[-–—]|n/?a|nan|none|null", re.IGNORECASE)
+_EVALUATE_OPTION = re.compile(r"(?<= )--(offset|signal|rate|person)\b(?: (\w+=\w+|[A-Z]+\b))?")
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ def read_manifest(path: Path) -> list[Case]:
         raise FlowradarError(f"{path} lists no recording.")
     _check_labels(path, list(cases.values()))
     return list(cases.values())
+
+
+def naming_columns(advice: str) -> str:
+    """What `evaluate` takes as an option, a study takes as the manifest's column of that name."""
+    return _EVALUATE_OPTION.sub(lambda m: f"the manifest's {m[1]} column" + (f" ({m[2]})" if m[2] else ""), advice)
 
 
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str], dict[str, str], str]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import re
 import shutil
@@ -24,6 +25,7 @@ from flowradar.evaluation.studies.workers import Failure, Workers, open_workers
 from flowradar.formats.text import read_json
 
 PLAN, TABLE, SUMMARY, RUNS = "study.json", "table.csv", "summary.json", "runs"
+_PLOT_DIGESTS = ".plots"
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,15 @@ class Study:
         _write(self.folder / TABLE, table_csv(entries))
         _write(self.folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
         return entries, summary
+
+    def note_plot(self, plot: Path) -> None:
+        with (self.folder / _PLOT_DIGESTS).open("ab") as digests:
+            digests.write(_digest_line(plot))
+
+    def drew(self, plot: Path) -> bool:
+        """Whether a file is this study's plot, by its content: one that was edited since is the user's."""
+        digests = self.folder / _PLOT_DIGESTS
+        return plot.is_file() and digests.is_file() and _digest_line(plot) in digests.read_bytes()
 
     def _plan(self) -> dict[str, Any]:
         shared = (self.options.config and self.options.config.resolve(), self.options.board, dict(self.options.radar))
@@ -132,6 +143,11 @@ class Study:
                 outcome = [Entry(graph, self.cases[index], "", "unscored", outcome.reason) for graph in by_case[index]]
             entries |= {(entry.graph, index): entry for entry in outcome}
         return [entries[variant.name, index] for variant in self.variants for index in range(len(self.cases))]
+
+
+def _digest_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().encode() + b"\n"
 
 
 def _slug(name: str) -> str:

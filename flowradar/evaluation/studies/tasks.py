@@ -18,7 +18,7 @@ from flowradar.engine import InputOptions
 from flowradar.errors import FlowradarError
 from flowradar.evaluation.comparison import Evaluation, align, score_against
 from flowradar.evaluation.results import Results
-from flowradar.evaluation.studies.manifest import Case
+from flowradar.evaluation.studies.manifest import Case, naming_columns
 from flowradar.evaluation.studies.summary import Entry
 from flowradar.evaluation.studies.variants import Variant
 from flowradar.evaluation.truth import SIGNS
@@ -109,7 +109,7 @@ def score_runs(runs: Runs) -> list[Entry]:
             case,
             runs.folders[graph].relative_to(runs.study_folder).as_posix() if graph in runs.folders else "",
             "failed" if graph in runs.failures else "unscored" if graph in faults else "ok",
-            runs.failures.get(graph) or faults.get(graph) or notes.get(graph, ""),
+            runs.failures.get(graph) or naming_columns(faults.get(graph) or notes.get(graph, "")),
             facts.get(graph, {}),
             scores.get(graph),
         )
