@@ -49,12 +49,29 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class _Spelled(float):
+    """A number that is still 1.50, and not 1.5, to a parameter that takes text."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _number(text: str) -> float:
+    if str(float(text)) == text:
+        return float(text)
+    number = _Spelled(text)
+    number.text = text
+    return number
+
+
 def parse_value(text: str) -> Any:
     """JSON if it is, else the text itself."""
     text = text.strip()
     spelled = {"true": "true", "false": "false", "null": "null"}.get(text.lower(), text)
     try:
-        return json.loads(re.sub(r"^(-?)\.(?=\d)", r"\g<1>0.", spelled), parse_constant=str)
+        return json.loads(re.sub(r"^(-?)\.(?=\d)", r"\g<1>0.", spelled), parse_float=_number, parse_constant=str)
     except (ValueError, RecursionError):
         return text
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+from pydantic import ConfigDict
+
 from flowradar.engine.chunk import Chunk, Rows
 from flowradar.engine.frozen import Frozen
 from flowradar.engine.kinds import ANY
@@ -16,6 +18,9 @@ from flowradar.engine.spec import Spec
 Specs = Mapping[str, Spec]
 Chunks = Mapping[str, Chunk]
 Outputs = Mapping[str, Rows]
+
+SINK_FILES = ".sink-files"
+"""In a run's folder: the names of the files that its sinks wrote, one a line, for a forced run to remove."""
 
 
 class Port:
@@ -49,6 +54,8 @@ class Block(Frozen):
     The laws: the result does not depend on how frames are cut into chunks, an empty chunk is fine, inputs are not
     changed, and state is bounded. A block reads no clock.
     """
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # The command line cannot tell the name 123 from a number.
 
     inputs: ClassVar[dict[str, Port]] = {}
     outputs: ClassVar[dict[str, str]] = {}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from flowradar.engine import RESULTS, Chunk, InputOptions
+from flowradar.engine.block import SINK_FILES
 from flowradar.engine.kinds import COLUMNS
 from flowradar.errors import FlowradarError
 from flowradar.formats.stream_file import SUFFIX, StreamWriter
@@ -37,7 +38,10 @@ def prepare_folder(folder: Path, force: bool) -> None:
 
 def _clear(folder: Path, keep: Path | None) -> None:
     """Remove an earlier run's files, so that none of them passes for this run's. Recordings stay."""
-    own = [folder / name for name in _OWN_FILES]
+    own = [folder / name for name in (*_OWN_FILES, SINK_FILES)]
+    if (folder / SINK_FILES).is_file() and (folder / "run.json").is_file():
+        names = (folder / SINK_FILES).read_text(encoding="utf-8", errors="replace").split()
+        own += [path for path in folder.iterdir() if path.name in names and path.is_file()]
     for path in (*own, *(folder / "taps").glob(f"*{SUFFIX}")):
         if keep is None or path.resolve() != keep:
             path.unlink(missing_ok=True)

@@ -169,3 +169,34 @@ def test_files_of_version_1_have_the_layout_written_today(tmp_path, read_edf, ca
         assert old.getSignalHeaders() == new.getSignalHeaders()
     ward_run(4, ["jsonl"]).to_end()
     assert capsys.readouterr().out.splitlines() == (stored / "results.jsonl").read_text().splitlines()
+
+
+@pytest.mark.parametrize("prefix", ["123", "007", "12e3"])
+def test_a_number_given_for_a_text_counts_as_it_was_typed(cli, tmp_path, prefix):
+    assert cli(*ward_command(tmp_path, 4), "--sink", "parquet", "--set", f"parquet.prefix={prefix}")[0] == 0
+    assert (tmp_path / f"out/{prefix}rates.parquet").is_file()
+
+
+def test_force_removes_the_files_of_earlier_sinks_and_no_others(cli, tmp_path):
+    pytest.importorskip("edfio")
+    arguments, out = ward_command(tmp_path, 4), tmp_path / "out"
+    assert cli(*arguments, "--sink", "parquet", "--sink", "edf", "--set", "edf.name=nap")[0] == 0
+    (out / "kept.edf").write_bytes((out / "nap.edf").read_bytes())
+    assert cli(*arguments, "--force")[0] == 0
+    assert [path.name for path in (*out.glob("*.edf"), *out.glob("*.parquet"))] == ["kept.edf"]
+    (out / "nap.edf").write_text("mine")
+    assert cli(*arguments, "--force")[0] == 0 and (out / "nap.edf").exists()
+
+
+@pytest.mark.parametrize(("limit", "value", "end_s"), [("MAX_HOURS", 1 / 360, 10), ("MAX_SAMPLES", 500, 15)])
+def test_a_full_edf_file_ends_with_a_warning_and_the_run_goes_on(
+    cli, tmp_path, read_edf, monkeypatch, limit, value, end_s
+):
+    monkeypatch.setattr(f"flowradar_blocks.sinks.edf.{limit}", value)
+    assert cli(*ward_command(tmp_path), "--sink", "edf")[0] == 0
+    record = json.loads((tmp_path / "out/run.json").read_text())
+    assert record["duration_s"] == 30 and f"results.edf is full, and ends at {end_s} s" in " ".join(record["warnings"])
+    with read_edf(tmp_path / "out") as edf:
+        assert edf.file_duration == end_s
+        assert edf.readSignal(0)[:180] == pytest.approx(ward.displacement_mm(1, np.arange(180) / 20), abs=1e-3)
+    assert (written(tmp_path, "edf", 7) / "results.edf").read_bytes() == (tmp_path / "out/results.edf").read_bytes()

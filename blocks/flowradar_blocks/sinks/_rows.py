@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from flowradar.engine import RESULTS, Block, Chunks, Context, Port, Specs
+from flowradar.engine.block import SINK_FILES
 from flowradar.errors import FlowradarError
 
 Record = dict[str, Any]
@@ -37,4 +38,6 @@ def new_file(context: Context, name: str) -> Path:
     path = context.folder / name
     if path.exists() and not context.overwrite:
         raise FlowradarError(f"{path} exists. Choose another folder, or add --force to replace it")
+    with (context.folder / SINK_FILES).open("a", encoding="utf-8") as names:
+        names.write(f"{name}\n")
     return path

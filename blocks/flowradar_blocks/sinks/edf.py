@@ -22,6 +22,8 @@ FASTEST_HZ = 500
 TOP_BPM = 327.675
 """Makes one step of a 16-bit sample exactly 0.005 a minute."""
 EDF_YEARS = range(1985, 2085)
+MAX_HOURS, MAX_SAMPLES = 48, 10_000_000
+"""The file is put together in memory. These allow 11 hours of a waveform at 250 Hz, or 27 of five at 20 Hz."""
 
 Annotation = tuple[float, float | None, str]
 
@@ -36,6 +38,45 @@ class _Spool:
     def rows(self) -> np.ndarray:
         self.file.flush()
         return np.memmap(self.file, self.dtype, "r") if self.file.tell() else np.empty(0, self.dtype)
+
+
+class _Draft:
+    """The rows of one file, up to the frame at which it is full."""
+
+    def __init__(self, context: Context, path: Path, tables: set[str]) -> None:
+        self.context, self.path = context, path
+        self.spools = {table: _Spool(spec, path.parent) for table, spec in context.inputs.items() if table in tables}
+        self.frame_rate_hz = next(iter(context.inputs.values())).frame_rate_hz
+        rate_hz = _whole_rate_hz(context.inputs["waveforms"]) if "waveforms" in self.spools else 1
+        self.full_frame = math.floor(min(3600 * MAX_HOURS, MAX_SAMPLES / rate_hz) * self.frame_rate_hz)
+        self._samples_left = MAX_SAMPLES
+
+    def add(self, inputs: Chunks) -> None:
+        if "waveforms" in self.spools:
+            frames = inputs["waveforms"]["frame"]
+            if 0 <= self._samples_left < len(frames):
+                self.full_frame = min(self.full_frame, int(frames[self._samples_left]) - 1)
+            self._samples_left -= len(frames)
+        for table, spool in self.spools.items():
+            rows = np.rec.fromarrays([inputs[table][name] for name in spool.dtype.names or ()], spool.dtype)
+            spool.file.write(rows[inputs[table]["frame"] <= self.full_frame].tobytes())
+            if inputs[table].stop > self.full_frame + 1:
+                self.context.warn(
+                    f"{self.path.name} is full, and ends at {self.full_frame / self.frame_rate_hz:.0f} s: it holds at "
+                    f"most {MAX_HOURS} hours and {MAX_SAMPLES:,} waveform samples. The CSV files go on"
+                )
+
+    def write(self, frame: int) -> None:
+        end_s = min(frame, self.full_frame) / self.frame_rate_hz
+        try:
+            _edf({table: spool.rows() for table, spool in self.spools.items()}, self.context, end_s).write(self.path)
+        finally:
+            for spool in self.spools.values():
+                spool.file.close()
+
+
+def _whole_rate_hz(waveforms: Spec) -> int:
+    return min(FASTEST_HZ, math.ceil(waveforms.rate_hz - 1e-6))
 
 
 def seating(stays: dict[int, tuple[float, float]]) -> list[list[int]]:
@@ -102,7 +143,7 @@ def _signals(edfio: Any, tables: dict[str, np.ndarray], context: Context, seat: 
         spec = context.inputs["waveforms"]
         only_phase = np.isnan(rows["displacement_mm"]).all() and np.isfinite(rows["phase_rad"]).any()
         column, unit = ("phase_rad", "rad") if only_phase else ("displacement_mm", "mm")
-        rate_hz = min(FASTEST_HZ, math.ceil(spec.rate_hz - 1e-6))
+        rate_hz = _whole_rate_hz(spec)
         samples = resampled(rows["time_s"], rows[column], spec.rate_hz, rate_hz, seconds)
         limit = math.ceil(max(1.0, np.abs(samples).max()))
         label = f"Resp chest {seat}"
@@ -141,30 +182,17 @@ class Edf(Sink):
             raise FlowradarError("an EDF file needs a signal: wire its input 'rates' or 'waveforms'")
         return {}
 
-    def start(self, context: Context) -> tuple[Context, Path, dict[str, _Spool]]:
+    def start(self, context: Context) -> _Draft:
         require("edfio", extra="edf")
-        path = new_file(context, f"{self.name}.edf")
-        wanted = {"rates", "waveforms", "events", *(["beats"] if self.beats else [])}
-        return (
-            context,
-            path,
-            {table: _Spool(spec, path.parent) for table, spec in context.inputs.items() if table in wanted},
-        )
+        tables = {"rates", "waveforms", "events", *(["beats"] if self.beats else [])}
+        return _Draft(context, new_file(context, f"{self.name}.edf"), tables)
 
-    def process(self, state: tuple[Context, Path, dict[str, _Spool]], inputs: Chunks) -> Outputs:
-        for table, spool in state[2].items():
-            columns = [inputs[table][name] for name in spool.dtype.names or ()]
-            spool.file.write(np.rec.fromarrays(columns, spool.dtype).tobytes())
+    def process(self, state: _Draft, inputs: Chunks) -> Outputs:
+        state.add(inputs)
         return {}
 
-    def finish(self, state: tuple[Context, Path, dict[str, _Spool]], frame: int) -> Outputs:
-        context, path, spools = state
-        end_s = frame / next(iter(context.inputs.values())).frame_rate_hz
-        try:
-            _edf({table: spool.rows() for table, spool in spools.items()}, context, end_s).write(path)
-        finally:
-            for spool in spools.values():
-                spool.file.close()
+    def finish(self, state: _Draft, frame: int) -> Outputs:
+        state.write(frame)
         return {}
 
 
