@@ -148,7 +148,7 @@ def test_the_page_draws_everything_at_any_width(visit, tmp_path):
     assert re.fullmatch("Against belt.csv.*0.50", page.locator("#reference").text_content())
     assert "pause in breathing: 5 s" in page.locator(".person").nth(1).text_content()
     assert page.locator("#events tr").all_text_contents()[1:] == [
-        "0:07.00.5 sallgap",
+        "0:07.0500 msallgap",
         "0:10.05 s2apnea",
         "0:28.0not ended3motion",
     ]
@@ -216,3 +216,9 @@ def test_a_scene_s_truth_is_the_reference(cli, tmp_path):
     found, truth = data_of(tmp_path)["results"]["people"][0], data_of(tmp_path, "reference-data")["curves"][0]
     assert np.nanmedian(truth["breathing_bpm"]) == pytest.approx(found["breathing"]["median"], abs=1.5)
     assert len(truth["beats_s"]) > 20
+
+
+def test_a_short_gap_is_given_in_milliseconds(tmp_path, visit):
+    reported(tmp_path)
+    page = visit((tmp_path / "report.html").as_uri())
+    assert page.evaluate("[7.05 - 7, 0, 0.9999, 5].map(duration)") == ["50 ms", "0 s", "1 s", "5 s"]
