@@ -12,7 +12,7 @@ SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tap", type=Path, metavar="TAP", help="a file that `run --tap` wrote, or a device's recording")
+    parser.add_argument("tap", type=Path, metavar="TAP", help="a file that `run --tap` wrote, or a live recording")
     parser.add_argument("--out", type=Path, metavar="FILE", help="a .png, .svg or .pdf file (default: TAP as .png)")
     parser.add_argument(
         "--until", type=float, metavar="SECONDS", help="stop here: shows the window or map of that time"
@@ -26,7 +26,7 @@ def main(args: argparse.Namespace) -> int:
     if args.out and args.out.suffix.lower() not in SUFFIXES:
         raise FlowradarError(f"--out {args.out}: end it in {', '.join(SUFFIXES)}")
     figure = plot(args.tap, until_s=args.until)
-    out = args.out or args.tap.with_suffix(".png")
+    out = args.out or (args.tap / "recording" if args.tap.is_dir() else args.tap).with_suffix(".png")
     options.prepare_file(out, args.force)
     figure.savefig(out, dpi=110)
     print(f"Wrote {out}")

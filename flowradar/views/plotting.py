@@ -17,18 +17,20 @@ from flowradar.views.ports import port_figures
 
 
 def plot(tap: str | os.PathLike[str], *, until_s: float | None = None, figure: Any = None) -> Any:
-    """Plot a tap, or a recording in flowradar's own format, as suits its kind. Returns a matplotlib figure.
+    """Plot a tap, or a live recording by its file or folder, as suits its kind. Returns a matplotlib figure.
 
     Of windows, maps and chirps the last is drawn: `until_s` ends the stream earlier.
     Give `figure=pyplot.figure()` to draw into one that `pyplot.show()` knows.
     """
     from flowradar.formats.stream_file import StreamFile
+    from flowradar.formats.stream_parts import open_parts, parts_in
 
     matplotlib = require("matplotlib.figure", extra="plots")
     path = Path(tap)
-    if not path.is_file():
-        raise FlowradarError(f"{path} is not a file. Write a tap with: flowradar run GRAPH INPUT --tap NODE")
-    with StreamFile(path) as stream:
+    if not (parts_in(path) if path.is_dir() else path.is_file()):
+        fault = "holds no recording, so name a tap" if path.is_dir() else "is not a file"
+        raise FlowradarError(f"{path} {fault}. `flowradar run GRAPH INPUT --tap NODE` writes one, in the folder taps")
+    with open_parts(path) if path.is_dir() else StreamFile(path) as stream:
         panels = port_figures(stream.spec, stream.chunks() if until_s is None else _until(stream, until_s))
     if not panels:
         raise FlowradarError(f"{path} has no rows to plot: nothing crossed that port{' by then' if until_s else ''}")

@@ -1,5 +1,6 @@
 import itertools
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -134,3 +135,13 @@ def test_a_kind_of_one_s_own_plots_by_its_axes(tmp_path):
     (panel, _) = flowradar.plot(tap_of(tmp_path / "tap", spec, data=data)).axes
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("doppler (Hz)", "range (m)")
     assert np.unravel_index(panel.images[0].get_array().argmax(), (5, 8)) == (3, 6)
+
+
+def test_a_live_recording_is_plotted_by_its_folder(cli, tmp_path, request):
+    pytest.importorskip("matplotlib")
+    folder = shutil.copytree(request.config.rootpath / "tests/fixtures/v1/live", tmp_path / "live")
+    assert cli("plot", folder)[0] == 0
+    assert (folder / "recording.png").read_bytes().startswith(b"\x89PNG")
+    ends_s = [flowradar.plot(path).axes[0].dataLim.x1 for path in (folder, *folder.glob("*.arrows"))]
+    assert ends_s[0] > max(ends_s[1:])
+    assert "holds no recording" in cli("plot", tmp_path)[2]
