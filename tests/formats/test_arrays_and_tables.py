@@ -361,3 +361,12 @@ def test_clipped_i_and_q_of_an_unknown_scale(tmp_path, cli):
     np.save(tmp_path / "b.npy", IQ)
     (tmp_path / "radar.json").write_text(json.dumps(DESCRIBED))
     assert "clips" in cli("inspect", tmp_path / "a.npy")[1] and "clips" not in cli("inspect", tmp_path / "b.npy")[1]
+
+
+@pytest.mark.parametrize(("name", "step"), [("time", 0.01), ("time_s", 0.01), ("t", 10)])
+@pytest.mark.parametrize("stated_hz", [20, 50, 100, 400])
+def test_a_stated_rate_that_the_time_column_contradicts_is_warned_of(cli, tmp_path, name, step, stated_hz):
+    path = stamped(tmp_path, (step * np.arange(200)).round(2), IQ, name)
+    out = cli("inspect", path, "--radar", f"frame_rate_hz={stated_hz}", "--json")[1]
+    assert json.loads(out)["frame_rate_hz"] == stated_hz
+    assert (f"frame_rate_hz is {stated_hz}, but the column {name} gives 100" in out) == (stated_hz != 100)

@@ -15,6 +15,7 @@ from flowradar.formats.text import key_of
 
 _STAMPS_TO_JUDGE, _BLOCKS_TO_JUDGE = 50_000, 16
 _UNIX_S = (6e8, 4e9)
+_UNITS = ("s", "ms", "us", "ns")
 
 
 @dataclass
@@ -47,10 +48,13 @@ def find_timing(series: Series, described: Description, where: str) -> Timing | 
     if stated_hz and not unit_s:
         unit_s = next((unit for unit in (1, 1e-3, 1e-6, 1e-9) if 0.5 < period * unit * stated_hz < 2), None)
     if stated_hz and not is_asked_for:
-        timing = Timing(stated_hz)
+        timing, guess = Timing(stated_hz), ""
+        if not unit_s and period != 1:  # Steps of 1 may only count the rows.
+            unit = min(_UNITS, key=lambda unit: abs(np.log(period * SECONDS_PER_UNIT[unit] * stated_hz)))
+            unit_s, guess = SECONDS_PER_UNIT[unit], f" if it is in {unit}"
         if unit_s and (series.time.name or period != 1) and abs(period * unit_s * stated_hz - 1) > 0.02:
             timing.warnings.append(
-                f"frame_rate_hz is {stated_hz:g}, but {label} gives {1 / (period * unit_s):.4g}. "
+                f"frame_rate_hz is {stated_hz:g}, but {label} gives {1 / (period * unit_s):.4g}{guess}. "
                 "To go by the stamps, name their column with time_column"
             )
         return timing
