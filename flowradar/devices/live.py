@@ -91,6 +91,10 @@ class LiveRecording(Recording):
     def steer(self, command: Row) -> None:
         self._driver.steer(command)
 
+    def wind_down(self) -> bool:
+        self._should_stop.set()
+        return True
+
     def estimates(self) -> pa.Table | None:
         rows = np.array(self._estimates[:]).reshape(-1, 4)
         return estimates_table(rows[rows[:, 0] < self.position / self.spec.frame_rate_hz])

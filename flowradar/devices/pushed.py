@@ -43,14 +43,16 @@ class PushedFrames(Recording):
         self._saver = Saver(folder, self.spec, {"device": self.format, "guesses": self.guesses}, None)
 
     def push(self, frames: np.ndarray) -> None:
-        if frames.shape[1:] != self._shape or (frames.dtype.kind == "c") != self._is_complex or not frames.ndim:
-            kind = "complex" if self._is_complex else "real"
+        if _checked(frames).shape[1:] != self._shape:
             raise FlowradarError(
-                f"frames of the shape {frames.shape[1:]} ({frames.dtype}) follow {kind} ones of {self._shape}. The "
-                "first axis is time: push one frame as frame[None]"
+                f"frames of the shape {frames.shape[1:]} follow ones of {self._shape}. The first axis is time: push "
+                "one frame as frame[None]"
             )
+        if (frames.dtype.kind == "c") != self._is_complex:
+            kind = "complex" if self._is_complex else "real"
+            raise FlowradarError(f"frames of {frames.dtype} follow {kind} ones. All must be {kind}, as the first were")
         if len(frames):
-            self._block = _checked(frames)
+            self._block = frames
             self._waiting.append(iter([self._unwrapped(next(self._converted))]))
             self.pushed_frames += len(frames)
 

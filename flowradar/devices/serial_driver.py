@@ -66,6 +66,8 @@ class SerialDriver(Driver):
         arrivals, self._first = self._first or self._receive(), []
         for time_s, samples in arrivals:
             yield from self._batches(samples, time_s)
+        for warning in self._decoder.warnings:
+            self.warn(warning)
         if self._port is None or time.monotonic() - self._heard_s > self.timeline.silence_s:
             yield from self._be_without_data()
 

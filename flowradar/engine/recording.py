@@ -94,6 +94,10 @@ class Recording:
         A source that can do so has the columns `tx_weights` or `beam_deg`, which say what was really applied.
         """
 
+    def wind_down(self) -> bool:
+        """The user has asked to stop. True if frames that have arrived are still to be read, after which it ends."""
+        return False
+
     def truth(self) -> dict[str, Any] | None:
         """What really happens in a simulated scene. For scoring only: no block sees it."""
         return None

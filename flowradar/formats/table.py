@@ -17,6 +17,8 @@ MAX_LINE_CHARACTERS = 2**22
 MAX_LOADED_CELLS = 2**27
 _HEAD_LINES = 400
 _BLOCK_CHARACTERS = 2**20
+_NO_NUMBERS = ("ovf", "nan", "inf", "err", "error", "")
+"""What microcontrollers print for a sample that they could not take."""
 
 
 class Table:
@@ -126,6 +128,8 @@ def _value(column: Column, cell: str) -> float | complex | None:
 def _is_torn(row: list[str]) -> bool:
     """A damaged sample keeps its place in time; a line of words never had one."""
     text = "".join(row)
+    if all(cell.strip().lstrip("+-").lower() in _NO_NUMBERS for cell in row):
+        return True
     return 2 * sum(map(str.isdigit, text)) > len(text) and cells.clock_seconds(text) is None
 
 

@@ -51,11 +51,11 @@ class Feed:
     def skip(self, frames: int) -> Tables:
         """Say that so many frames were lost. They become a gap, and the clock stays right."""
         self._check_open()
-        if frames < 0:
-            raise FlowradarError(f"cannot skip {frames} frames")
+        if not isinstance(frames, int | np.integer) or frames < 0:
+            raise FlowradarError(f"skip takes a whole number of frames, 0 or more, not {frames!r}")
         if self._source is None:  # Time counts from the first frame.
             return {}
-        self._source.skip(frames)
+        self._source.skip(int(frames))
         return self._catch_up(self._source)
 
     def close(self) -> Tables:

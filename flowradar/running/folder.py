@@ -14,6 +14,7 @@ from flowradar.engine.block import SINK_FILES
 from flowradar.engine.kinds import COLUMNS
 from flowradar.errors import FlowradarError
 from flowradar.formats.stream_file import SUFFIX, StreamWriter
+from flowradar.formats.stream_parts import parts_in
 from flowradar.graph import Recipe
 from flowradar.running.csv_file import CsvFile
 from flowradar.running.inputs import Input, open_input
@@ -68,6 +69,7 @@ class ResultFolder(Observer):
         prepare_folder(self.folder, self._force)
         self.folder.mkdir(parents=True, exist_ok=True)
         _clear(self.folder, self._input)
+        self._mention_older_recording(run)
         self._run, run.folder, run.overwrite = run, self.folder, self._force
         for name in RESULTS:
             if name in run.result_specs or name in _ALWAYS:
@@ -81,6 +83,12 @@ class ResultFolder(Observer):
             (self.folder / "scene_truth.json").write_text(json.dumps(truth, default=_plain) + "\n", encoding="utf-8")
         self._write_run_json(run)
 
+    def _mention_older_recording(self, run: Run) -> None:
+        parts = [path.resolve() for path in parts_in(self.folder)]
+        is_input = self._input in (self.folder.resolve(), *parts)
+        if parts and not is_input and getattr(run.recording, "saved_bytes", None) is None:
+            run.recording.warnings.append(f"{parts[0]} is of an earlier run, not of these results. It was kept")
+
     def on_chunk(self, node: str, port: str, chunk: Chunk) -> None:
         # The frame after the end exists only to carry last rows.
         if (tap := self._taps.get((node, port))) and (len(chunk) or chunk.stop <= self._run.frames_read):
@@ -91,8 +99,10 @@ class ResultFolder(Observer):
         self.summary.on_results(name, chunk)
 
     def finish(self, run: Run) -> None:
-        for file in (*self._files.values(), *self._taps.values()):
+        for file in self._files.values():
             file.close()
+        for tap in self._taps.values():
+            tap.close()
         if (estimates := run.recording.estimates()) is not None and estimates.num_rows:
             with (self.folder / "device_rates.csv").open("w", newline="") as text:
                 writer = csv.writer(text, lineterminator="\n")

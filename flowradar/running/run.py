@@ -106,7 +106,7 @@ class Run:
             if self.recording.live:  # Before the observers finish, so that they see the device's last counts.
                 started.callback(self.recording.close)
             try:
-                for _ in self._scheduler.passes(self._stop_frame, lambda: self._is_asked_to_stop, chunk_frames):
+                for _ in self._scheduler.passes(self._stop_frame, self._should_stop, chunk_frames):
                     for observer in observers:
                         observer.on_pass(self)
                     yield self.time_s
@@ -119,6 +119,9 @@ class Run:
     def to_end(self, observers: Sequence[Observer] = (), chunk_frames: int | None = None) -> None:
         for _ in self.passes(observers, chunk_frames):
             pass
+
+    def _should_stop(self) -> bool:
+        return self._is_asked_to_stop and not self.recording.wind_down()
 
     def _context_of(self, node: PlannedNode) -> Context:
         def warn(text: str) -> None:

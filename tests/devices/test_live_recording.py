@@ -1,11 +1,23 @@
 """What a live run saves, and that a replay of it gives the same."""
 
 import json
+import shutil
 import time
 
 import numpy as np
 import pytest
-from live_rig import PERSON, SCENE, all_frames, emulating, median_of, raw_graph, samples_of, scene_samples, table
+from live_rig import (
+    PERSON,
+    SCENE,
+    all_frames,
+    emulating,
+    median_of,
+    raw_graph,
+    samples_of,
+    scene_samples,
+    table,
+    wait_until,
+)
 
 from flowradar.devices import open_device
 from flowradar.devices.address import parse_address
@@ -13,6 +25,8 @@ from flowradar.devices.emulation.lvds import cfg_for
 from flowradar.engine import InputOptions, decode_chirps
 from flowradar.errors import FlowradarError
 from flowradar.formats import open_recording
+from flowradar.graph import Recipe
+from flowradar.running import Run
 from flowradar.simulation import open_scene
 
 
@@ -200,3 +214,22 @@ def test_addresses_as_people_type_them(url, expected):
 def test_a_faulty_address_is_refused_with_its_cause(url, cause):
     with pytest.raises(FlowradarError, match=cause):
         open_device(url)
+
+
+def test_a_run_that_is_stopped_still_processes_all_that_was_saved(tmp_path):
+    with emulating(tmp_path, sockets=True) as emulator:
+        with open_device(emulator.address, InputOptions(emulator.config, record_to=tmp_path / "a")) as recording:
+            run = Run(Recipe.load(raw_graph(tmp_path)), recording)
+            wait_until(lambda: recording.lag_s > 2)
+            run.stop()
+            run.to_end()
+        assert not emulator.board.is_started
+    assert run.ending == "interrupted" and run.frames_read == open_recording(tmp_path / "a").frames > 40
+
+
+def test_an_older_recording_beside_new_results_is_mentioned_and_kept(cli, tmp_path, request):
+    shutil.copytree(request.config.rootpath / "tests/fixtures/v1/live", tmp_path / "a")
+    for source, is_older in (("scene:one-person", True), (tmp_path / "a", False)):
+        code, _, err = cli("run", raw_graph(tmp_path), source, "--seconds", 1, "--out", tmp_path / "a", "--force")
+        assert code == 0 and ("is of an earlier run" in err) == is_older
+    assert open_recording(tmp_path / "a").frames == 8

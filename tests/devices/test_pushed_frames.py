@@ -64,9 +64,12 @@ def test_frames_that_do_not_fit_are_refused():
         pipeline.feed(radar={"signal": "iq"}).push(np.ones(4, complex))
     feed = pipeline.feed(radar=RADAR)
     feed.push(np.exp(1j * PHASE[:8]).reshape(4, 2))
-    for frames in (np.ones(2, complex), np.ones((4, 2))):
-        with pytest.raises(FlowradarError, match=r"frame\[None\]"):
+    for frames, advice in ((np.ones(2, complex), r"frame\[None\]"), (np.ones((4, 2)), "must be complex")):
+        with pytest.raises(FlowradarError, match=advice):
             feed.push(frames)
+    with pytest.raises(FlowradarError, match="whole number"):
+        feed.skip(1.5)
+    assert feed.skip(np.int64(2))["events"].num_rows == 1
     feed.close()
     with pytest.raises(FlowradarError, match="has ended"):
         feed.push(np.ones((4, 2), complex))

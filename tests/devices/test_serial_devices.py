@@ -173,3 +173,26 @@ def test_the_usual_baud_rates_are_tried_in_turn(monkeypatch):
     port = HiLink()
     decoder, _ = serial_probe.find_decoder(port, serial_probe.BAUDS, Source(None, InputOptions()), 30)
     assert (decoder.format, port.baudrate) == ("mr60bha2", 1_382_400)
+
+
+def lines_heard(caplog, lines, frames):
+    with port_that_sends(caplog, ["".join(f"{line}\r\n" for line in lines).encode()]) as port:
+        return all_frames(
+            open_device(f"serial:{port}?seconds={frames / 100}", InputOptions(radar={"frame_rate_hz": 100}))
+        )
+
+
+def test_a_garbled_line_is_a_lost_frame_live_and_in_a_file(caplog, tmp_path):
+    lines = ["ovf,nan" if n % 100 == 50 else f"{2000 + 3 * n},{1900 - 2 * n}" for n in range(300)]
+    (tmp_path / "iq.txt").write_text("\n".join(lines))
+    stored = open_recording(tmp_path / "iq.txt", InputOptions(radar={"signal": "iq", "frame_rate_hz": 100}))
+    for chunk, _ in (lines_heard(caplog, lines, 300), all_frames(stored)):
+        assert np.flatnonzero(~chunk["valid"]).tolist() == [50, 150, 250] and chunk["data"][299, 0] == 2897 + 1302j
+
+
+@pytest.mark.parametrize(("start", "step"), [(5000, 10), (2**32 - 1_000_000, 10_000)])
+def test_a_leap_of_the_lines_own_clock_is_a_gap_and_a_damaged_stamp_is_not(caplog, start, step):
+    stamps = {n: (start + step * n) % 2**32 for n in range(2000) if not 1500 <= n < 1650} | {1700: 7}
+    chunk, _ = lines_heard(caplog, [f"{t},{2000 + 3 * (n % 90)},{1900 - 2 * n}" for n, t in stamps.items()], 2000)
+    assert np.flatnonzero(~chunk["valid"]).tolist() == [*range(1500, 1650), 1700]
+    assert chunk["data"][1999, 0].imag == 1900 - 2 * 1999

@@ -9,14 +9,18 @@ import numpy as np
 from flowradar.formats.arrays.series import Series, pick_columns
 from flowradar.formats.arrays.shapes import shape_iq, shape_phase
 from flowradar.formats.arrays.timing import find_timing
+from flowradar.formats.clock import stamp_period
 from flowradar.formats.serial.decoder import Decoder, Sample
 from flowradar.formats.source import Source
 from flowradar.formats.table import Table
 from flowradar.formats.table_layout import find_layout
 
 _MAX_LINE_BYTES = 2**16
-_STAMP_GRAIN_S = 0.0025
-"""A step this small may be nothing but the grain of a clock that counts milliseconds."""
+_WRAP = 2**32
+"""Where a microcontroller's clock begins again: after 72 minutes, if it counts microseconds."""
+_FIRST_LINES = 3
+"""Among these, lines of words are a boot message."""
+_SKIPPED = "lines of words among the samples were passed over. If they stand for samples, every rate is off"
 
 
 class LineDecoder(Decoder):
@@ -27,6 +31,7 @@ class LineDecoder(Decoder):
     def __init__(self, first: bytes, source: Source) -> None:
         super().__init__(first, source)
         self._rest, self._count, self._stamp = b"", -1, np.nan
+        self._skipped = 0
         lines = [line.decode(errors="replace") for line in first.splitlines()[:-1]]
         layout = find_layout(lines[-400:], source.name)
         if not layout.separator and "," in lines[-1]:
@@ -42,7 +47,7 @@ class LineDecoder(Decoder):
         else:  # A bare stamp has no unit, and the port's own pace tells the rate.
             timing = None
         self.frame_rate_hz = timing.rate_hz if timing else None
-        self._unit_s = timing.unit_s if timing else None
+        self._learn_steps(next(series.blocks())[0])
         shape = shape_phase if described.signal == "phase" else shape_iq
         shaped = shape(series, next(series.blocks())[1], source, 1.0)
         self._spec, self._convert = shaped.spec, shaped.convert
@@ -52,7 +57,11 @@ class LineDecoder(Decoder):
     def feed(self, data: bytes) -> list[Sample]:
         *lines, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
         self._rest = self._rest[-_MAX_LINE_BYTES:]
-        self._rows = self._table.parse([line.decode(errors="replace") + "\n" for line in lines if line])
+        texts = [line.decode(errors="replace") + "\n" for line in lines if line.strip()]
+        self._rows = self._table.parse(texts)
+        self._skipped += (len(texts) - len(self._rows)) * (self._count >= _FIRST_LINES)
+        if self._skipped and not self._period and _SKIPPED not in self.warnings:
+            self.warnings.append(_SKIPPED)
         if not len(self._rows):
             return []
         stamps, rows = next(self._series.blocks())
@@ -63,6 +72,20 @@ class LineDecoder(Decoder):
             samples.append(Sample(self._count, row if is_whole else None))
         return samples
 
+    def _learn_steps(self, stamps: np.ndarray | None) -> None:
+        """The usual step of the lines' own clock, in whatever unit, and how far it strays without a loss."""
+        self._period = None if stamps is None else stamp_period(stamps)
+        if stamps is not None and self._period:
+            steps = np.diff(stamps[np.isfinite(stamps)])
+            # A coarse clock stands still and then leaps.
+            stray = np.quantile(np.abs(steps - self._period), 1 if np.mean(steps == 0) > 0.05 else 0.9)
+            self._tolerance = max(0.5 * self._period, 1.5 * float(stray))
+
     def _frames_until(self, stamp: float) -> int:
-        step_s, self._stamp = (stamp - self._stamp) * (self._unit_s or 0), stamp
-        return max(1, round(step_s * self.frame_rate_hz)) if self.frame_rate_hz and step_s > _STAMP_GRAIN_S else 1
+        """Negative after a damaged stamp, which puts the count right again."""
+        if not self._period:
+            return 1
+        step = stamp - self._stamp
+        step += _WRAP if -_WRAP < step < -_WRAP / 2 else 0
+        self._stamp = stamp if np.isfinite(stamp) else self._stamp + self._period
+        return round(step / self._period) if abs(step - self._period) > self._tolerance else 1
