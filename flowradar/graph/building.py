@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -66,8 +66,9 @@ def _written(wire: Wire) -> Any:
     return {"from": text, "delay_frames": wire.delay_frames} if wire.delay_frames else text
 
 
-def build_graph(file: GraphFile, settings: Mapping[str, Any], registry: Registry) -> Graph:
-    return _Builder(Expansion(file, settings), registry).build()
+def build_graph(file: GraphFile, settings: Mapping[str, Any], registry: Registry, sinks: Sequence[str] = ()) -> Graph:
+    """`sinks` are nodes of the file to wire like the results node, which may lie in a subgraph."""
+    return _Builder(Expansion(file, settings), registry).build(sinks)
 
 
 class _Builder:
@@ -76,14 +77,21 @@ class _Builder:
         self.faults, self.notes = expansion.faults, expansion.notes
         self.classes = {name: cls for name in self.flat if (cls := self._class_of(name, registry))}
 
-    def build(self) -> Graph:
+    def build(self, sinks: Sequence[str]) -> Graph:
+        results = [name for name, cls in self.classes.items() if issubclass(cls, ResultsBlock)]
+        for sink in (sink for sink in sinks if sink in self.classes):
+            if not results:
+                self.faults.append(f"--sink {sink}: the graph needs a results node")
+            tables = self.flat[results[0]].inputs if results else {}
+            taken = {port: wires for port, wires in tables.items() if port in self.classes[sink].inputs}
+            self.flat[sink].inputs = taken | self.flat[sink].inputs
         blocks = {name: self._block(name, cls) for name, cls in self.classes.items()}
         wires = {name: self._wires(name, flat) for name, flat in self.flat.items()}
         sources = [name for name, cls in self.classes.items() if issubclass(cls, SourceBlock)]
         # A subgraph is fed by its inputs, and a block that is unknown may be a misspelt source.
         if len(sources) > 1 or not (sources or self.top.file.inputs or len(self.classes) < len(self.flat)):
             self.faults.append(f'nodes: a graph needs exactly one node with "use": "source"; it has {len(sources)}')
-        if len(results := [name for name, cls in self.classes.items() if issubclass(cls, ResultsBlock)]) > 1:
+        if len(results) > 1:
             self.faults.append(f"nodes: only one node may use results, not {' and '.join(results)}")
         order = in_order(wires, sources, self.faults)
         name = name_of(self.top.file.path)
@@ -129,7 +137,8 @@ class _Builder:
         cls, inputs = self.classes.get(name), dict(flat.inputs)
         if cls and flat.is_swapped:
             inputs = self._rewired(name, cls, inputs)
-        wires, is_broken = {}, set()
+        wires: dict[str, tuple[Wire, ...]] = {}
+        is_broken: set[str] = set()
         for port, references in inputs.items():
             where, known = f"node '{name}', inputs.{port}", len(self.faults)
             found = tuple(wire for reference in references for wire in self._resolve(reference, where, 0))
@@ -178,7 +187,7 @@ class _Builder:
             if not all(isinstance(text, str) for text in targets):
                 self.faults.append(f"{where}: '{name}' has no output '{port}'. {suggest(port, inner.file.outputs)}")
                 return []
-            onward = [Reference(text, inner) for text in targets]
+            onward = [Reference(str(text), inner) for text in targets]
         elif name in scope.file.nodes:
             return self._output(scope.prefix + name, port, reference.delay_frames, where)
         else:

@@ -46,11 +46,11 @@ class FlatNode:
 
 @dataclass
 class Setting:
-    """A change to one node: to a parameter, to `use`, or (with no field) to the whole entry."""
+    """A change to one node: to a parameter, to `use`, or (with no key) to the whole entry."""
 
     origin: str
     node: str
-    field: str
+    key: str
     value: Any
     scope: Scope
     """Where `$name` in the value is looked up."""
@@ -119,8 +119,8 @@ class Expansion:
             if target != name and (target in scope.file.nodes or not name.endswith(f"/{target}")):
                 continue
             setting.reached.append(path)
-            change = {setting.field: setting.value}
-            if not setting.field:
+            change = {setting.key: setting.value}
+            if not setting.key:
                 whole = parse_node(path, setting.value, self.faults)
                 change, params = {**whole.params, "use": whole.use}, {}
                 inputs |= whole.inputs

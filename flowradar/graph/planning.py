@@ -80,7 +80,7 @@ def resumed_from(graph: Graph, node_name: str, port: str) -> Graph:
     fed = Wire(source.name, next(iter(source.block.outputs)))
     kept: dict[str, Node] = {source.name: Node(source.name, source.block, {})}
     for node in graph.nodes[1:]:
-        wires = {}
+        wires: dict[str, tuple[Wire, ...]] = {}
         for name, group in node.wires.items():
             alive = [
                 fed if (w.node, w.port) == (node_name, port) else w

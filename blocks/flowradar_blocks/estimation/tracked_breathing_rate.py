@@ -43,7 +43,7 @@ LEAP_CHANCE = 1e-3
 """That the rate is something else altogether a second later."""
 EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
-LASTING_S = 45.0
+LASTING_S, SETTLING_S = 45.0, 3.0
 CLEAR = 0.6
 """A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
 MIN_USABLE_SHARE = 0.7
@@ -172,6 +172,11 @@ class TrackedBreathingRate(Block):
 
     def _estimate(self, row: Row, person: _Person, spec: Spec, window_s: float) -> tuple[float, float]:
         speeds, slow_hz = row_speed(row, spec.rate_hz)
+        # A body takes a while to settle after it moves. Where enough has come since, only that counts.
+        hindered = np.flatnonzero(hindrances(row) == State.motion)
+        settled_s = (row["filled"] - hindered.max(initial=0)) / spec.rate_hz - SETTLING_S
+        if hindered.size and settled_s >= MIN_USABLE_SHARE * window_s:
+            speeds = speeds[-round(settled_s * slow_hz) :]
         speeds = speeds[:, speeds.any(axis=0)]
         if not speeds.size or not np.isfinite(speeds).all():
             return np.nan, np.nan

@@ -68,5 +68,6 @@ class MixDown(Block):
             matrix = mixing_matrix(ranges.size, self._every(state.spec), carrier)
             state.matrix = matrix if good.size else None
         # In double precision, since a matrix product rounds differently for each number of rows.
-        cells = np.where(chunk["valid"][:, None, None], chunk["data"], 0).astype(float) @ matrix.astype(complex).view(float)
+        pulses = np.where(chunk["valid"][:, None, None], chunk["data"], 0).astype(float)
+        cells = pulses @ matrix.astype(complex).view(float)
         return {"profiles": {**chunk.columns, "data": cells.view(complex)}}
