@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from flowradar.engine import RESULTS, Block, ResultsBlock
+from flowradar.engine import RESULTS, Block
 from flowradar.errors import FlowradarError, suggest
 from flowradar.graph.building import Graph, build_graph
 from flowradar.graph.library import find_graph, find_included, name_of
@@ -45,7 +45,7 @@ class Recipe:
             if signal is not None and signal not in file.by_signal:
                 raise FlowradarError(f"graph {self.name} takes {', '.join(file.by_signal)}, but the input is {signal}")
             file = self._member(signal or next(iter(file.by_signal)))
-        return build_graph(self._with_sinks(file), self.settings, self.registry)
+        return build_graph(self._with_sinks(file), self.settings, self.registry, self.sinks)
 
     def members(self) -> dict[str | None, Graph | FlowradarError]:
         """Each distinct graph of the family, or its faults, by the first signal that picks it."""
@@ -88,10 +88,7 @@ class Recipe:
             if block is None or not block.inputs.keys() & set(RESULTS) or block.outputs:
                 known = [n for n in self.registry.names() if (c := self.registry.get(n)) and not c.outputs]
                 raise FlowradarError(f"--sink {sink}: not a sink. {suggest(sink, known)}")
-            results = [
-                e for e in file.nodes.values() if (c := self.registry.get(e.use)) and issubclass(c, ResultsBlock)
-            ]
-            if not results or sink in file.nodes:
-                raise FlowradarError(f"--sink {sink}: the graph needs a results node, and no node named {sink}")
-            nodes[sink] = NodeEntry(sink, {port: w for port, w in results[0].inputs.items() if port in block.inputs})
+            if sink in file.nodes:
+                raise FlowradarError(f"--sink {sink}: the graph already has a node named {sink}")
+            nodes[sink] = NodeEntry(sink)
         return replace(file, nodes=nodes)

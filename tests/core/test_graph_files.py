@@ -131,3 +131,10 @@ def test_a_copied_graph_is_the_same_graph(tmp_path, cli, flags):
     )
     assert copy.document()["nodes"] == original.document()["nodes"]
     assert cli("graphs", "auto/fmcw", "--copy", tmp_path / "mine.json")[0] == 1
+
+
+@pytest.mark.parametrize("name", [name for name in builtin_graphs() if not name.startswith("parts/")])
+def test_a_sink_is_wired_like_the_results_even_if_they_are_in_a_subgraph(name):
+    for graph in Recipe.load(name, sinks=["parquet"]).check():
+        wires = {graph.uses[node.name]: node.wires for node in graph.nodes}
+        assert "rates" in wires["parquet"] and wires["parquet"] == wires["results"]
