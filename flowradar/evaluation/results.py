@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 from flowradar.errors import FlowradarError
-from flowradar.evaluation.scoring import distances
+from flowradar.evaluation.matching import distances
 from flowradar.evaluation.tables import Columns
 from flowradar.evaluation.truth import Flags, Floats, Person
 from flowradar.evaluation.wearer import Wearer

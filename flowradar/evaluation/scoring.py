@@ -1,4 +1,4 @@
-"""Scores a run's tables against the truth. People are matched by place, never by how well their rates agree."""
+"""Scores a run's tables against the truth."""
 
 from __future__ import annotations
 
@@ -8,36 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from flowradar.evaluation.agreement import (
-    TOLERANCE_BPM,
-    WRONG_BPM,
-    Agreement,
-    Pairs,
-    measure_agreement,
-)
+from flowradar.evaluation.agreement import TOLERANCE_BPM, WRONG_BPM, Agreement, Pairs, measure_agreement
 from flowradar.evaluation.beat_timing import Intervals, pair_beats
+from flowradar.evaluation.matching import in_sight, match_people
 from flowradar.evaluation.tables import Columns
-from flowradar.evaluation.truth import (
-    SIGNS,
-    Flags,
-    Floats,
-    Person,
-    Sign,
-    Truth,
-    overlaps,
-    parse_truth,
-)
+from flowradar.evaluation.truth import SIGNS, Floats, Person, Sign, Truth, overlaps, parse_truth
 
-SAME_RANGE_M = 0.4
-SAME_ANGLE_DEG = 12.0
 SAME_PAUSE_S = 8.0
-# A tracker may see somebody this long before they are seated, and hold them this long after they left.
-EARLY_S, LINGER_S = 3.0, 10.0
 # Time to settle after an arrival, and on either side of a pause.
 SETTLE_S = 5.0
 # This far into a pause, any breathing rate is wrong.
 PAUSE_PLAIN_S = 12.0
-FAR = 9.0
 
 
 @dataclass(frozen=True)
@@ -89,10 +70,7 @@ class Score:
 
 
 def score_run(
-    tables: Mapping[str, Any],
-    truth: Mapping[str, Any] | Truth,
-    window_s: float,
-    step_s: float = 1.0,
+    tables: Mapping[str, Any], truth: Mapping[str, Any] | Truth, window_s: float, step_s: float = 1.0
 ) -> Score:
     """Scores every step after the first window.
 
@@ -116,14 +94,7 @@ def score_run(
     pairs = {
         sign: Pairs.join(
             [
-                pair_rates(
-                    index,
-                    person,
-                    sign,
-                    np.append(given[sign], np.nan)[row_of[index]],
-                    ends_s,
-                    window_s,
-                )
+                pair_rates(index, person, sign, np.append(given[sign], np.nan)[row_of[index]], ends_s, window_s)
                 for index, person in enumerate(known.people)
             ]
         )
@@ -137,70 +108,10 @@ def score_run(
         "switches": sum(int(np.count_nonzero(np.diff(seen))) for seen in stood_for),
         "phantoms": phantoms,
     }
-    return Score(
-        pairs,
-        Intervals.join(intervals),
-        ids,
-        counts | count_pauses(events, known.people, ids, seconds),
-    )
+    return Score(pairs, Intervals.join(intervals), ids, counts | count_pauses(events, known.people, ids, seconds))
 
 
-def in_sight(person: Person, ends_s: Floats) -> Flags:
-    if person.present_s is None:
-        return np.ones(ends_s.shape, bool)
-    return overlaps([person.present_s], ends_s - LINGER_S, ends_s + EARLY_S)
-
-
-def distances(rates: Columns, person: Person, among_several: bool) -> Floats:
-    """How far each row is from a person, where 1 is the most that still counts as that person."""
-    distance = np.zeros(rates.rows)
-    if person.range_m is not None:
-        distance = np.nan_to_num(np.abs(rates.numbers("range_m") - person.range_m) / SAME_RANGE_M, nan=FAR)
-    if person.angle_deg is not None:
-        off_axis = np.abs(rates.numbers("angle_deg") - person.angle_deg) / SAME_ANGLE_DEG
-        distance = np.maximum(distance, np.nan_to_num(off_axis, nan=FAR if among_several else 0))
-    return np.minimum(distance, FAR)
-
-
-def match_people(
-    rates: Columns,
-    step_of_row: Floats,
-    steps: Floats,
-    ends_s: Floats,
-    people: list[Person],
-) -> tuple[np.ndarray, int]:
-    """The row that stands for each (person, window), or -1; and how many rows stand for nobody."""
-    from scipy.optimize import linear_sum_assignment
-
-    if not np.isfinite(rates.numbers("range_m")).any():  # A CW radar measures no range.
-        people = [person.model_copy(update={"range_m": None}) for person in people]
-    cost = np.reshape(
-        [distances(rates, person, len(people) > 1) for person in people],
-        (len(people), rates.rows),
-    )
-    there = np.reshape([in_sight(person, ends_s) for person in people], (len(people), ends_s.size)).astype(bool)
-    order = np.argsort(step_of_row, kind="stable")
-    firsts, lasts = (np.searchsorted(step_of_row[order], steps, side) for side in ("left", "right"))
-    row_of = np.full(there.shape, -1)
-    for window in np.flatnonzero(lasts > firsts):
-        rows, present = (
-            order[firsts[window] : lasts[window]],
-            np.flatnonzero(there[:, window]),
-        )
-        who, which = linear_sum_assignment(cost[np.ix_(present, rows)])
-        close = cost[present[who], rows[which]] <= 1
-        row_of[present[who][close], window] = rows[which][close]
-    return row_of, int(np.sum(lasts - firsts) - np.sum(row_of >= 0))
-
-
-def pair_rates(
-    index: int,
-    person: Person,
-    sign: Sign,
-    given: Floats,
-    ends_s: Floats,
-    window_s: float,
-) -> Pairs:
+def pair_rates(index: int, person: Person, sign: Sign, given: Floats, ends_s: Floats, window_s: float) -> Pairs:
     starts_s = ends_s - window_s
     true = person.rate_bpm(sign, ends_s, window_s)
     arrives_s, leaves_s = person.present_s or (-np.inf, np.inf)
@@ -212,15 +123,7 @@ def pair_rates(
         not_breathing |= (ends_s >= first_s + PAUSE_PLAIN_S) & (ends_s <= last_s)
     judged = np.where(not_breathing, given > 0, ~near_pause & np.isfinite(given))
     wrong = judged & (not_breathing | (np.abs(given - true) > WRONG_BPM[sign]))
-    pairs = Pairs(
-        ends_s,
-        np.full(ends_s.size, index),
-        given,
-        true,
-        still & ~near_pause,
-        judged,
-        wrong,
-    )
+    pairs = Pairs(ends_s, np.full(ends_s.size, index), given, true, still & ~near_pause, judged, wrong)
     return pairs.select(np.isfinite(true) & in_sight(person, ends_s))
 
 
@@ -251,8 +154,4 @@ def count_pauses(events: Columns, people: list[Person], ids: list[list[int]], se
         if last_s > 0 and first_s < seconds
     ]
     hits = int(sum(found))
-    return {
-        "pauses_true": len(found),
-        "pauses_found": hits,
-        "pauses_false": max(0, starts_s.size - hits),
-    }
+    return {"pauses_true": len(found), "pauses_found": hits, "pauses_false": max(0, starts_s.size - hits)}

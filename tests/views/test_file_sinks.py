@@ -153,7 +153,7 @@ def test_edf_of_a_run_without_rows_still_opens(tmp_path, read_edf):
 
 
 def test_edf_resamples_a_frame_rate_that_is_no_whole_number():
-    from flowradar_blocks.sinks.edf import resampled
+    from flowradar_blocks.sinks._edf_content import resampled
 
     time_s = np.delete(np.arange(167) / 16.7, range(80, 100))
     samples, edf_s = resampled(time_s, np.sin(time_s), 16.7, 17, 10), np.arange(170) / 17

@@ -16,7 +16,8 @@ from flowradar.formats.arrays.series import Series, from_variables, iq_pairs, is
 from flowradar.formats.arrays.stored import Stored, check_frame_size
 from flowradar.formats.arrays.timing import Timing, find_timing
 from flowradar.formats.chirp_keys import CHIRP_KEYS, SWEEP_KEYS
-from flowradar.formats.clock import GapFiller, Resampler
+from flowradar.formats.clock import GapFiller
+from flowradar.formats.resampling import Resampler
 from flowradar.formats.source import Source
 
 KEYS = (

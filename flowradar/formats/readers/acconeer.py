@@ -12,7 +12,8 @@ from flowradar.engine import Axis, Radar, Recording, signal_spec
 from flowradar.errors import FlowradarError
 from flowradar.formats.arrays.hdf5 import is_hdf5, open_hdf5, stored_dataset
 from flowradar.formats.arrays.stored import reading
-from flowradar.formats.clock import GapFiller, Resampler, stamp_period
+from flowradar.formats.clock import GapFiller, stamp_period
+from flowradar.formats.resampling import Resampler
 from flowradar.formats.source import Format, Source
 
 CARRIER_HZ = 60.5e9
