@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flowradar.cli import study_options
+from flowradar.cli import options, study_options
 from flowradar.errors import FlowradarError
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def main(args: argparse.Namespace) -> int:
     from flowradar.evaluation.wording import evaluation_text
 
     if args.plot:
-        plots.check_target(args.plot, args.force)
+        options.check_plot_file(args.plot, args.force)
     evaluation = evaluate(
         args.results, *_requests(args), person=None if args.person is None else parse_wearer(args.person)
     )

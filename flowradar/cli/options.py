@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flowradar.errors import FlowradarError
+from flowradar.extras import require
 
 if TYPE_CHECKING:
     from flowradar.engine import InputOptions
     from flowradar.graph import Recipe
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_blocks_argument(parser: argparse.ArgumentParser) -> None:
@@ -113,3 +116,12 @@ def prepare_file(path: Path, force: bool) -> None:
     if path.exists() and not force:
         raise FlowradarError(f"{path} exists. Choose another --out, or add --force to replace it")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def check_plot_file(path: Path, force: bool) -> None:
+    """Refuses before the work, not after it."""
+    require("matplotlib", extra="plots")
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise FlowradarError(f"Cannot write a plot as {path.name}. End the name in {', '.join(PLOT_SUFFIXES)}.")
+    if path.exists() and not force:
+        raise FlowradarError(f"{path} exists. Choose another name, or add --force.")

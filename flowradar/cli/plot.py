@@ -6,9 +6,6 @@ import argparse
 from pathlib import Path
 
 from flowradar.cli import options
-from flowradar.errors import FlowradarError
-
-SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,11 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from flowradar.views.plotting import plot
 
-    if args.out and args.out.suffix.lower() not in SUFFIXES:
-        raise FlowradarError(f"--out {args.out}: end it in {', '.join(SUFFIXES)}")
-    figure = plot(args.tap, until_s=args.until)
     out = args.out or (args.tap / "recording" if args.tap.is_dir() else args.tap).with_suffix(".png")
-    options.prepare_file(out, args.force)
+    options.check_plot_file(out, args.force)
+    figure = plot(args.tap, until_s=args.until)
+    out.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(out, dpi=110)
     print(f"Wrote {out}")
     return 0

@@ -78,7 +78,7 @@ def run_study(args: argparse.Namespace, graphs: Sequence[str], grid: Mapping[str
     folder = args.out or options.unused_folder("study")
     study = Study(variants, cases, folder, options.input_options_from(args), args.seconds, reporters, show_in_report)
     if args.plot:
-        plots.check_target(args.plot, args.force or study.drew(args.plot))
+        options.check_plot_file(args.plot, args.force or study.drew(args.plot))
     try:
         entries, summary = study.run(args.jobs, args.scheduler, args.force, say)
     except KeyboardInterrupt:

@@ -10,8 +10,8 @@ from flowradar.errors import FlowradarError
 from flowradar.evaluation.fitting import candidate_fits
 from flowradar.evaluation.references import Reference
 from flowradar.evaluation.results import Results
+from flowradar.formats.clock import DAY_S
 
-DAY_S = 86400.0
 HOW_TO_GIVE = "Give it with --offset SECONDS: the radar's time when the reference began, 0 if they began together."
 
 

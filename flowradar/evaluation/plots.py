@@ -19,20 +19,10 @@ if TYPE_CHECKING:
     from flowradar.evaluation.references.tracks import Track
     from flowradar.evaluation.studies.summary import Entry
 
-SUFFIXES = (".png", ".svg", ".pdf")
 MOST_DOTS = 5000
 MOST_GRAPHS = 6
 # How much of a raw reference is shown, for the eye to check what was found in it.
 GLIMPSE_S = {"heart": 15.0, "breathing": 90.0}
-
-
-def check_target(path: Path, force: bool) -> None:
-    """Refuses before the work, not after it."""
-    require("matplotlib", extra="plots")
-    if path.suffix.lower() not in SUFFIXES:
-        raise FlowradarError(f"Cannot write a plot as {path.name}. End the name in {', '.join(SUFFIXES)}.")
-    if path.exists() and not force:
-        raise FlowradarError(f"{path} exists. Choose another name, or add --force.")
 
 
 def plot_evaluation(evaluation: Evaluation, path: Path) -> None:

@@ -13,14 +13,23 @@ from pydantic import ValidationError
 from flowradar.errors import FlowradarError
 from flowradar.formats.infineon_settings import infineon_setup
 from flowradar.formats.setup import Setup
-from flowradar.formats.text import MAX_TEXT_BYTES, decode, is_text, parse_json, read_head, read_json, read_text
+from flowradar.formats.text import (
+    JSON_START,
+    MAX_TEXT_BYTES,
+    decode,
+    is_text,
+    parse_json,
+    read_head,
+    read_json,
+    read_text,
+)
 from flowradar.formats.ti import cfg, studio
 from flowradar.formats.ti.radar import ti_setup
 
 DESCRIPTION, CARD, CAPTURE_LOG = "radar-json", "ti-card-json", "ti-capture-log"
 MAX_NEIGHBOURS, MAX_CFG_BYTES = 500, 2**20
 
-_JSON_START = re.compile(r"(\s|```\w*|//[^\n]*|#[^\n]*|/\*.*?\*/)*+\{", re.DOTALL)
+
 _JSON_KINDS = (
     ('"mmWaveDevices"', "ti-studio-json"),
     ('"DCA1000Config"', CARD),
@@ -51,7 +60,7 @@ def kind_of(path: Path) -> str | None:
     if not is_text(head):
         return None
     text = decode(head)
-    if _JSON_START.match(text):
+    if JSON_START.match(text):
         if kind := next((kind for sign, kind in _JSON_KINDS if sign in text), None):
             return kind
         is_ours = re.search(r'"(signal|frame_rate_hz|time_column)"', text, re.IGNORECASE) and '"nodes"' not in text
@@ -67,7 +76,7 @@ def require_kind(path: Path) -> str:
     text = decode(read_head(path))
     if not text.strip():
         raise FlowradarError(f"{path} is empty.")
-    if _JSON_START.match(text):
+    if JSON_START.match(text):
         if path.suffix.lower() == ".json":
             return DESCRIPTION
         raise FlowradarError(f"{path} is another program's JSON, not the commands that a TI board takes.")

@@ -14,6 +14,8 @@ from flowradar.errors import FlowradarError
 MAX_TEXT_BYTES = 16 * 2**20
 MAX_JSON_DEPTH = 64
 HEAD_BYTES = 2**16
+JSON_START = re.compile(r"(?:\s|```\w*|(?://|#).*|/\*[\s\S]*?\*/)*+\{")
+"""The start of a JSON object, after any comments and code fence."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

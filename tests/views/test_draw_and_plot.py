@@ -95,7 +95,7 @@ def test_the_command_writes_a_picture_or_says_why_not(cli, taps, tmp_path):
         ([taps["clean"]], "--force"),
         ([taps["gaps"]], "no rows"),
         ([taps["clean"], "--out", tmp_path / "plot.doc"], ".png"),
-        ([taps["clean"], "--until", "nan"], "above 0"),
+        ([taps["clean"], "--until", "nan", "--force"], "above 0"),
         ([tmp_path / "missing.arrows"], "--tap"),
         ([tmp_path / "rates.csv"], "not a readable flowradar recording"),
     ):

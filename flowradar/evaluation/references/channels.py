@@ -13,12 +13,12 @@ import numpy as np
 from flowradar.errors import FlowradarError
 from flowradar.evaluation.truth import Floats
 from flowradar.formats.cells import SECONDS_PER_UNIT
+from flowradar.formats.clock import DAY_S
 from flowradar.formats.text import key_of
 
 MAX_SAMPLES = 2**27
 """In one channel: three days of ECG at 500 Hz."""
 
-_DAY_S = 86400.0
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "t", "ts", "elapsed", "zeit", "epoch", "unix", "datetime"}
 _NOT_A_CLOCK_WORDS = {"beat", "beats", "breath", "breaths", "peak", "peaks", "rr", "ibi", "interval", "window"}
 
@@ -128,8 +128,8 @@ def _without_row_numbers(columns: Sequence[RawColumn]) -> Sequence[RawColumn]:
 def _seconds(column: RawColumn) -> Floats:
     values, known = column.values.copy(), np.isfinite(column.values)
     if column.is_clock:
-        if values[known][0] < _DAY_S:  # Times of day start again at midnight.
-            values[known] = np.unwrap(values[known], period=_DAY_S)
+        if values[known][0] < DAY_S:  # Times of day start again at midnight.
+            values[known] = np.unwrap(values[known], period=DAY_S)
         return values
     scale = seconds_per_unit(words_of(f"{column.name} {column.unit}"))
     unix_scale = next((scale for scale in (1, 1e-3, 1e-6, 1e-9) if 9e8 < values[known][0] * scale < 4e9), 1)
@@ -137,7 +137,7 @@ def _seconds(column: RawColumn) -> Floats:
 
 
 def _start(column: RawColumn, first_s: float, zoned: bool) -> datetime | time | None:
-    if column.is_clock and first_s < _DAY_S:
+    if column.is_clock and first_s < DAY_S:
         # From 00:00:00 it is a stopwatch, not the time of day.
         return datetime.fromtimestamp(first_s, UTC).time() if first_s >= 60 else None
     if not 0 < first_s < 4e9 or (not column.is_clock and (first_s < 9e8 or "sensor" in words_of(column.name))):

@@ -19,10 +19,10 @@ from flowradar.evaluation.references.naming import KINDS, kind_of
 from flowradar.evaluation.references.text_files import read_text_file
 from flowradar.evaluation.references.tracks import Track, read_track
 from flowradar.evaluation.truth import SIGNS, Flags, Person, Truth, merge_people, parse_truth
-from flowradar.formats.text import decode, is_text, key_of, read_head, read_json
+from flowradar.formats.text import JSON_START, decode, is_text, key_of, read_head, read_json
 
 MAX_PEOPLE = 200
-_JSON_START = re.compile(r"(?:\s|(?:```|//|#).*|/\*[\s\S]*?\*/)*+\{")
+
 _RATE_IN_NAME = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[ _-]?(k?)hz(?![a-z])", re.IGNORECASE)
 
 
@@ -51,7 +51,7 @@ class Reference:
 
 
 def read_reference(request: Request) -> Reference:
-    if _JSON_START.match(decode(read_head(request.path))):
+    if JSON_START.match(decode(read_head(request.path))):
         return _read_truth(request.path)
     with ExitStack() as open_files:
         return _read_sensor(open_sensor_file(request.path, open_files), request)

@@ -30,10 +30,6 @@ class HsiBlocks:
     def data_bytes(self) -> int:
         return self.block_bytes - self.header_bytes
 
-    @property
-    def is_reordered(self) -> bool:
-        return self.id == _REORDERED_ID
-
 
 def _sizes(data: bytes | bytearray, at: int) -> tuple[int, int]:
     """The bytes in the header at an offset, and in its whole block."""
