@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from sensors import write_table
 
-from flowradar.evaluation.studies.workers import Failure, Processes
+from flowradar.evaluation.studies.workers import Failure, Processes, _ctrl_c_held
 
 BREATHING_BPM = {"a1": 16, "a2": 24, "b1": 20, "b2": 28}
 TRIPWIRE = ("--blocks", Path(__file__).with_name("tripwire.py"), "--set", "despike.use=tripwire")
@@ -228,7 +228,7 @@ def test_a_study_redraws_its_own_plot_and_no_other_file(batch, manifest, tmp_pat
     assert "--force" in batch("--plot", plot)[2] and plot.read_text() == "mine"
 
 
-def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(tmp_path, monkeypatch, capfd):
+def test_ctrl_c_while_workers_start_reaches_only_their_parent(tmp_path, monkeypatch, capfd):
     # Python imports this first of all, so each worker meets Ctrl-C before any code of ours runs in it.
     (tmp_path / "sitecustomize.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
@@ -236,7 +236,8 @@ def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(tmp_path, monkeyp
     try:
         with closing(Processes(2)) as workers:
             assert dict(workers.map(abs, [-1, -2])) == {0: 1, 1: 2}
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with pytest.raises(KeyboardInterrupt), _ctrl_c_held():
+            signal.raise_signal(signal.SIGINT)
     finally:
         signal.signal(signal.SIGINT, before)
     assert "Traceback" not in capfd.readouterr().err
