@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -21,7 +22,11 @@ JUMP_SIGMAS = 3.75
 COARSE_JUMP_SIGMAS = 11.0
 HUM_ABOVE_HZ = 15.0
 """Uneven intervals smear the heart's harmonics long before here: a sharp line above is a machine or the mains."""
-BURST_LEVEL_S = 1.2
+CIRCLE_SCATTER = 0.1
+"""A path that strays less from a circle, as a share of its own spread, is taken to be one."""
+BURST_LEVEL_S, TREND_S = 1.2, 0.6
+LEAST_NOISE_RAD = 0.002
+"""About a micrometre, less than any body trembles. Added, so that a made-up signal's rounding is not magnified."""
 
 
 def without_hum(samples: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -45,8 +50,8 @@ def without_hum(samples: np.ndarray, rate_hz: float) -> np.ndarray:
 def centred(echo: np.ndarray) -> np.ndarray:
     """Each channel (channel, time) about the point it turns around, with a power that matches how much it moves.
 
-    A body's echo spirals rather than circles, and the middle of its path serves better than a fitted circle. Only a
-    short arc, whose middle lies on the arc itself, takes its centre from its bend.
+    A body's echo spirals rather than circles, and the middle of its path serves better than a fitted circle, unless
+    that fits closely. A short arc, whose middle lies on the arc itself, takes its centre from its bend.
     """
     weight = np.abs(np.gradient(echo, axis=1)) + TINY
     weight /= weight.sum(axis=1, keepdims=True)
@@ -57,9 +62,14 @@ def centred(echo: np.ndarray) -> np.ndarray:
     z = echo - mean(echo)
     power, stretch = mean(np.abs(z) ** 2) + TINY, mean(z * z)
     shortness = np.clip((np.abs(stretch) / power - 0.55) / 0.25, 0, 1)
-    if not shortness.any():
-        return z
-    z = z * np.exp(-0.5j * np.angle(stretch)) / np.sqrt(power)
+    offset = (power * mean(z * np.abs(z) ** 2) - stretch * mean(z * np.abs(z) ** 2).conj()) / (
+        power**2 - np.abs(stretch) ** 2 + 1e-9 * power**2 + TINY
+    )
+    radii = np.abs(z - offset)
+    is_circle = mean((radii - mean(radii)) ** 2) < CIRCLE_SCATTER**2 * power
+    is_circle &= np.abs(offset) ** 2 < 900 * power
+    shortness = np.where(is_circle, 0, shortness)
+    z = (z - is_circle * offset) * np.exp(-0.5j * np.angle(stretch)) / np.sqrt(power)
     square = z.real**2 - mean(z.real**2)
     bend = 2 * mean(square * z.imag) / (mean(square**2) + TINY)
     radius = np.copysign(1 / np.clip(np.abs(bend), 0.03, 0.7), bend)
@@ -76,9 +86,24 @@ def without_jumps(steps: np.ndarray, rate_hz: float) -> np.ndarray:
 
     trend = median_filter(steps, max(3, int(0.4 * rate_hz) | 1))
     rest = steps - trend
-    sigma = 1.48 * np.median(np.abs(rest)) + 0.05 * np.abs(rest).mean() + TINY
+    # Much of a clean, smooth signal is its own median: the usual step sets a floor too.
+    sigma = max(1.48 * np.median(np.abs(rest)), 0.2 * np.median(np.abs(steps)), TINY)
     limit = sigma * (JUMP_SIGMAS if rate_hz >= RESOLVING_RATE_HZ else COARSE_JUMP_SIGMAS)
     return trend + rest / (1 + (rest / limit) ** 4) ** 0.4
+
+
+def clearness_of(steps: np.ndarray, rate_hz: float) -> np.ndarray:
+    """From 1 down to 0 where the echo fades. A phase alone shows that by its hiss, far above the beat's own band."""
+    if rate_hz < RESOLVING_RATE_HZ:
+        return np.ones(len(steps))
+    hiss = smooth(np.pad(np.diff(steps, 2), 1) ** 2, 0.08 * rate_hz).clip(0)
+    return np.maximum(1 / np.hypot(1, hiss / (3 * np.median(hiss) + TINY)), 1e-3)
+
+
+@lru_cache(maxsize=4)
+def least_noise(size: int) -> np.ndarray:
+    """Complex, and the same on every call."""
+    return LEAST_NOISE_RAD * np.random.default_rng(0).standard_normal(2 * size).view(complex)
 
 
 def burst_levels(vibration: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -102,11 +127,19 @@ def pulse_and_bursts(samples: np.ndarray, rate_hz: float) -> tuple[np.ndarray, n
     from scipy.ndimage import gaussian_filter1d
 
     samples = np.nan_to_num(samples.T.astype(np.result_type(samples, float)), posinf=0, neginf=0)
+    noise = least_noise(samples.shape[1])
+    if not np.ptp(samples[: None if np.iscomplexobj(samples) else 1].real, axis=1).any():
+        return np.zeros(len(noise)), burst_levels(np.zeros((1, len(noise))), rate_hz)
     if not np.iscomplexobj(samples):
-        steps = without_hum(np.diff(samples[:1]), rate_hz)[0]
-        steps = without_jumps(np.r_[steps[0], steps], rate_hz)
-        return steps.cumsum(), burst_levels(steps[None], rate_hz)
+        steps = without_hum(np.diff(samples[:1] + noise.real), rate_hz)[0]
+        steps = np.r_[steps[0], steps]
+        clearness = clearness_of(steps, rate_hz)
+        steps = without_jumps(steps, rate_hz)
+        trend = smooth(steps * clearness**2, TREND_S * rate_hz) / smooth(clearness**2, TREND_S * rate_hz)
+        rest = steps - trend
+        return (trend + clearness * rest).cumsum(), burst_levels((trend + np.sqrt(clearness) * rest)[None], rate_hz)
     echo = centred(without_hum(samples - samples.mean(axis=1, keepdims=True), rate_hz))
+    echo = echo * (1 + noise)
     # One sum over the channels: each counts as much as it echoes just then, so a fade in one does no harm.
     steps = np.angle((echo[:, 1:] * echo[:, :-1].conj()).sum(axis=0))
     steps = np.r_[steps[0], steps]

@@ -21,7 +21,7 @@ GRID_HZ = 40.0
 """Beats are looked for on this grid whatever the frame rate, and then timed between its points."""
 PHASE_EDGES_HZ = (0.55, 2.0, 4.5, 10.0, np.inf)
 """Breathing disturbs the low bands and fades the high ones, at different moments: each gets its own weights."""
-BURST_LOW_HZ, BURST_TOP_HZ, BURST_WIDTH = 0.7, 10.0, 1.3
+BURST_LOW_HZ, BURST_TOP_HZ, BURST_WIDTH = 0.7, 16.0, 1.5
 FLOOR_WIDTH = 0.6
 """The noise floor at a frequency is taken over this share of it on either side: wider than any line of the heart."""
 LOUDNESS_S, LOUDNESS_FLOOR = 1.7, 0.25
@@ -84,7 +84,7 @@ def band_filters(size: int, span_s: float, rate_hz: float, bursts: int) -> tuple
     frequencies_hz, top_hz = cosine_frequencies(size, size / span_s), min(rate_hz, GRID_HZ) / 2
     bands = [(0, low, high) for low, high in pairwise(PHASE_EDGES_HZ) if 1.2 * low <= top_hz]
     for trace, (low, high) in enumerate(burst_bands(rate_hz)[:bursts], 1):
-        # A band's level cannot vary faster than the band is wide.
+        # A band's level cannot vary much faster than the band is wide.
         bands.append((trace, BURST_LOW_HZ, min(BURST_TOP_HZ, BURST_WIDTH * (high - low))))
     gains = [
         np.sqrt(band_power_gain(frequencies_hz, low, high, 5)) * (frequencies_hz < top_hz) for _, low, high in bands

@@ -16,9 +16,11 @@ from flowradar_blocks.estimation._beat_evidence import GRID_HZ, Evidence
 REACH = round(0.6 * GRID_HZ)
 """The shape spans this many samples on either side of a beat, or one interval if that is less."""
 LAGS = np.arange(-REACH, REACH + 1)
+TIMING_TRUST = 0.35
+"""A real beat changes its shape, which shifts its best match more than noise would: the neighbours get more say."""
 FOLDS = 5
 """Each fifth of the window is matched with the shape of the other four, so that noise cannot vouch for itself."""
-TRUST = 0.85
+TRUST = 0.9
 """The bands overlap and their noise is not Gaussian, so log-likelihoods are discounted."""
 BEAT_SIZES = ((1.1, 0.63), (0.45, 0.35))
 """(size against the mean beat, share of beats): the pulse swells and shrinks with each breath."""
@@ -31,6 +33,8 @@ LEAST_SPREAD, MOST_SPREAD = 0.04, 0.09
 """The scale of the intervals' variation, as a share of the interval."""
 TAIL_DEGREES = 3.0
 IRREGULAR_SHORTEST, IRREGULAR_SCALE, IRREGULAR_LONGEST = 0.4, 1.0, 3.0
+SEEN_SHARE = 0.2
+"""Of the usual match, which a beat must about reach to count as seen."""
 MAX_EXPONENT = 500.0
 
 
@@ -46,6 +50,8 @@ class Rhythm:
     """Of this account against noise alone."""
     match: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """The log-likelihood ratio of a beat at each sample."""
+    likeness: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The matched filter's own output, which has no floor or ceiling and so can be interpolated."""
     prior: np.ndarray = field(default_factory=lambda: np.zeros(0))
     """The chance of each interval, as used to place `beats`."""
     energy: np.ndarray = field(default_factory=lambda: np.zeros(len(LAGS)))
@@ -123,19 +129,20 @@ class Matcher:
         odds = np.full_like(likeness, ODD_BEAT_SHARE)
         for size, share in BEAT_SIZES:
             odds += share * np.exp(np.clip(TRUST * size * (likeness - 0.5 * size * expected), -30, 30))
-        match = np.log(odds).transpose(1, 0, 2).reshape(len(rhythms), -1)[:, : self._size].astype(float)
-        for rhythm, its_match, its_energy in zip(rhythms, match, energies.sum(axis=(0, 3)) / FOLDS, strict=True):
-            rhythm.match, rhythm.energy = its_match, its_energy
+        match, energy = np.log(odds), energies.sum(axis=(0, 3)) / FOLDS
+        for index, rhythm in enumerate(rhythms):
+            rhythm.match = match[:, index].ravel()[: self._size].astype(float)
+            rhythm.likeness, rhythm.energy = likeness[:, index].ravel()[: self._size], energy[index]
             self._retime(rhythm)
 
     def _shapes(self, rhythms: list[Rhythm], seeds: bool) -> np.ndarray:
         """The mean beat (fold, rhythm, lag, band), shrunk where it does not stand out of its own noise."""
         from scipy.ndimage import uniform_filter1d
 
-        beats = np.zeros((len(rhythms), FOLDS * self._pieces.shape[1]), np.float32)
-        beats[:, : self._size] = [rhythm.beats for rhythm in rhythms]
-        beats[beats < 1e-6] = 0  # subnormal numbers would slow the products a hundredfold
-        beats = beats.reshape(len(rhythms), FOLDS, -1).transpose(1, 0, 2)
+        flat = np.zeros((len(rhythms), FOLDS * self._pieces.shape[1]), np.float32)
+        flat[:, : self._size] = [rhythm.beats for rhythm in rhythms]
+        flat[flat < 1e-6] = 0  # subnormal numbers would slow the products
+        beats = flat.reshape(len(rhythms), FOLDS, -1).transpose(1, 0, 2)
         sums = (beats @ self._pieces).reshape(FOLDS, len(rhythms), len(LAGS), self._bands)
         counts = (beats @ self._precision)[:, :, None]
         if seeds:
@@ -171,22 +178,23 @@ def count_deviation(rhythm: Rhythm, first: int) -> float:
 
 
 def beat_times(rhythm: Rhythm) -> tuple[np.ndarray, np.ndarray]:
-    """The time of each beat, and the chance that there is one within 75 ms of it."""
+    """The time of each beat, and the chance that there is one within 75 ms of it: 0 if only its neighbours say so."""
     total = np.concatenate([[0], rhythm.beats.cumsum()])
     edges = np.arange(len(total)) - 0.5
     # The first beat may lie partly before the window: cut the running count where the beats are most certain.
     turn = np.angle(rhythm.beats**2 @ np.exp(1j * np.pi * (total[1:] + total[:-1]))) / (2 * np.pi) % 1
     times = np.interp(np.arange(turn, total[-1], 1), total, edges)
     near = np.clip(np.rint(times).astype(int)[:, None] + np.arange(-3, 4), 0, len(rhythm.beats) - 1)
-    chances = rhythm.beats[near]
-    return times, np.minimum(chances.sum(axis=1), 1)
+    matches = rhythm.match[near].max(axis=1)
+    is_seen = matches > SEEN_SHARE * np.median(matches) - 1 if len(matches) else True
+    return times, np.minimum(rhythm.beats[near].sum(axis=1), 1) * is_seen
 
 
 def sharpened(rhythm: Rhythm, times: np.ndarray) -> np.ndarray:
     """Beat times moved to the mean of their chance, which is interpolated in its logarithm to see between samples."""
     near = np.clip(np.rint(times).astype(int)[:, None] + np.arange(-4, 5), 0, len(rhythm.beats) - 1)
     fine, between = _fine_grid()
-    logs = np.log(rhythm.beats[near] + 1e-300).clip(-25) @ between
+    logs = (np.log(rhythm.beats[near] + 1e-300) - rhythm.match[near] + TIMING_TRUST * rhythm.likeness[near]) @ between
     chances = np.exp(logs - logs.max(axis=1, keepdims=True))
     return np.rint(times) + chances @ fine / chances.sum(axis=1)
 

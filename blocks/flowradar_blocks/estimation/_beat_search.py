@@ -21,19 +21,21 @@ from flowradar_blocks.estimation._beat_model import (
 KEPT, CHALLENGERS, FIRST_CHALLENGERS = 3, 2, 6
 FRESH_ROUNDS, ROUNDS = 2, 1
 SAME_RATE = 0.04
+OVERTONE_SHARE = 0.4
+"""Of its merit, that an overtone keeps. The two heart sounds of a slow heart lie a third of an interval apart."""
 SETTLED_MERIT, SETTLED_STEPS = 30.0, 4
 """A rhythm that has been this clear for so many steps meets challengers only once in as many, which saves time."""
 SLOW_POWER, SLOW_FADES_AT = 0.6, 40.0
 """Few long beats fit noise by chance better than many short ones, which matters while the odds are low."""
 BREATH_DISCOUNTS = np.array([1.0, 0.95, 0.7, 0.55, 0.55, 0.55, 0.55, 0.55])
-"""What a rhythm loses by keeping step with each harmonic of the breath. Hearts do that too, at times, from the third up."""
-CHANCE_LOCKING, FULL_LOCKING = 0.3, 0.75
+"""What a rhythm loses by keeping step with each harmonic of the breath. From the third up, hearts do that too."""
+FULL_LOCKING = 0.75
 SHAPE_DISCOUNT, SURE_REGULARITY = 0.97, 15.0
 """A shape counts for as much as its timing is more regular than chance, and in full once that is beyond doubt."""
 TOLERANCE_BPM = 3.0
-CONFIDENCE_WEIGHTS = np.array([-2.41, 1.76, 0.35, -1.34, -2.03, 0.56, -0.75])
+CONFIDENCE_WEIGHTS = np.array([-4.22, 2.0, 0.52, -1.26, -1.96, 0.45])
 """A logistic fit (see docs/heart.md) on a constant, the merit, its lead over the next, how striking the beats are (as
-artefacts are too), the doubt in their count, how long the rate has held, and the spread of the intervals."""
+artefacts are too), the doubt in their count, and how long the rate has held."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def breath_locking(rhythm: Rhythm, breath: np.ndarray) -> np.ndarray:
     near = np.flatnonzero(rhythm.beats > 0.01)
     turns = np.exp(1j * np.outer(np.angle(breath[near]), np.arange(1, len(BREATH_DISCOUNTS) + 1)))
     locking = np.abs((rhythm.beats * np.abs(breath))[near] @ turns) / rhythm.beats.sum()
-    return np.clip((locking - CHANCE_LOCKING) / (FULL_LOCKING - CHANCE_LOCKING), 0, 1)
+    chance = np.clip(2 / np.sqrt(rhythm.beats.sum()), 0.3, 0.55)
+    return np.clip((locking - chance) / (FULL_LOCKING - chance), 0, 1)
 
 
 def merit(rhythm: Rhythm, breath: np.ndarray, breath_odds: float) -> float:
@@ -81,6 +84,16 @@ def merit(rhythm: Rhythm, breath: np.ndarray, breath_odds: float) -> float:
     discount = (breath_locking(rhythm, breath) * (1 if rhythm.log_odds < breath_odds else BREATH_DISCOUNTS)).max()
     slowness = (rhythm.period / GRID_HZ / 0.8) ** (SLOW_POWER / (1 + rhythm.log_odds / SLOW_FADES_AT))
     return float(odds * (1 - discount) / slowness)
+
+
+def are_overtones(rhythms: list[Rhythm], merits: np.ndarray) -> np.ndarray:
+    """Which rhythms run at twice or three times the rate of a credible one that explains much more."""
+    counts, odds = np.array([[rhythm.beats.sum(), rhythm.log_odds] for rhythm in rhythms]).T
+    ratios = counts[:, None] / counts
+    is_multiple = np.minimum(np.abs(ratios / 2 - 1), np.abs(ratios / 3 - 1)) < SAME_RATE
+    is_credible = merits > np.maximum(OVERTONE_SHARE * merits[:, None], SETTLED_MERIT / 2)
+    is_outdone = is_credible & (odds > 1.4 * odds[:, None])
+    return (is_multiple & is_outdone).any(axis=1) & (merits > 0)
 
 
 def repeating_lags(bands: np.ndarray, shortest: float, longest: float) -> list[float]:
@@ -148,6 +161,7 @@ class BeatSearch:
         breathlike = [rhythm.log_odds * breath_locking(rhythm, evidence.breath)[:2].max() for rhythm in distinct]
         self._breath_odds = max(*breathlike, 0.9 * self._breath_odds)
         merits = np.array([merit(rhythm, evidence.breath, self._breath_odds) for rhythm in distinct])
+        merits = np.where(are_overtones(distinct, merits), OVERTONE_SHARE * merits, merits)
         order = np.argsort(-merits, kind="stable")[:KEPT]
         self._rhythms = [distinct[index] for index in order]
         self._merit, self._rival_merit = merits[order[0]], merits[order[1:]].max(initial=0)
@@ -191,6 +205,5 @@ class BeatSearch:
             np.arcsinh(max(best.beats @ best.match, 0) / 10),
             np.log(0.3 + deviation_bpm),
             np.log1p(min(self._steady_s, 10)),
-            np.log(best.spread / 0.06),
         ]
         return Reading(rate_bpm, np.array(clues), beats_s, chances)

@@ -36,7 +36,10 @@ LEAST_RATE_HZ = 5.0
 """Slower frames fold most hearts over onto other rates."""
 SETTLING_S = 1.2
 """A beat is given once its whole shape, and some of the next, is in the window."""
-LEAST_BEAT_CHANCE = 0.6
+DRIFT_S = 0.0003
+"""At each step the beats creep back this far towards the middle of their shape, or hours would carry them off it."""
+LEAST_BEAT_CONFIDENCE, LEAST_BEAT_CHANCE = 0.9, 0.8
+"""A mean rate survives a few misplaced beats, and their intervals do not: beats must be surer than rates."""
 
 
 @dataclass
@@ -47,12 +50,15 @@ class BeatLog:
 
     def take(self, reading: Reading, until_s: float) -> list[tuple[float, float]]:
         """The (time, interval in ms) of each new beat. The interval is blank after a beat that was left out."""
+        if reading.confidence < LEAST_BEAT_CONFIDENCE:
+            return []
         period_s, times = 60 / reading.rate_bpm, reading.beats_s
         recent = np.array([time for time in self.given_s if time > times[0]])
         if recent.size:
             misses = recent - times[np.abs(recent[:, None] - times).argmin(axis=1)]
             turn = np.angle(np.exp(2j * np.pi * misses / period_s).sum()) / (2 * np.pi) * period_s
-            times = times + turn + np.median((misses - turn + period_s / 2) % period_s - period_s / 2)
+            offset_s = turn + np.median((misses - turn + period_s / 2) % period_s - period_s / 2)
+            times = times + offset_s - np.clip(offset_s, -DRIFT_S, DRIFT_S)
         beats = []
         for index in np.flatnonzero((reading.beat_chances >= LEAST_BEAT_CHANCE) & (times > 0) & (times < until_s)):
             last_s = self.given_s[-1] if self.given_s else -np.inf
@@ -79,7 +85,8 @@ class TrackedHeartRate(Block):
     """Learns the shape of each person's heartbeat, finds every beat by it, and counts them.
 
     The confidence is the chance that the rate is within 3 a minute of the true mean over the window. It was
-    calibrated on the outputs of `pulse_signal`; a filtered wave also works, with less to go on.
+    calibrated on the outputs of `pulse_signal`. Give it an unfiltered wave: a narrow band has lost the beat's shape,
+    and leaves many blanks.
     """
 
     inputs: ClassVar[dict[str, Port]] = {"signal": Port("wave_window"), "bursts": Port("burst_window", optional=True)}
