@@ -72,6 +72,19 @@ def test_two_people_get_their_own_rates_wherever_they_sit(places):
     assert_right(*run(people=people))
 
 
+def test_a_breathing_rate_that_doubles_in_seconds_is_followed_or_blank():
+    tables, truth = run(seconds=80, people=[{"range_m": 1.2, "breathing_bpm": [[0, 10], [35, 10], [45, 26], [80, 26]]}])
+    assert score_run(tables, truth, 20).agreement("breathing").wrong <= 0.03
+    assert tables["rates"]["breathing_bpm"][-1].as_py() == pytest.approx(26, abs=1.5)
+
+
+def test_two_people_who_hold_their_breath_in_turn_keep_their_ids():
+    left = {"range_m": 1, "angle_deg": -30, "apneas_s": [[30, 50]]}
+    right = {"range_m": 1, "angle_deg": 30, "breathing_bpm": 18, "heart_bpm": 85, "apneas_s": [[65, 85]]}
+    figures = score_run(*run("two-people", seconds=100, seed=2, people=[left, right]), 20).figures()
+    assert (figures["people"]["ids"], figures["pauses"]) == (2, {"true": 2, "found": 2, "false": 0})
+
+
 def test_wall_ghosts_are_no_people():
     assert_right(*run("wall-ghosts", seconds=70))
 

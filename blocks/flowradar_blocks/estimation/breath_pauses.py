@@ -141,10 +141,10 @@ class BreathPauses(Block):
                     person.start_s, person.usual_speed = round(float(times_s[stirs[-1]]), 2), usual
             return None
         since = times_s > person.start_s + 1
-        stirs = np.flatnonzero(since & (np.abs(speed - np.median(speed[since])) > person.usual_speed))
-        if stirs.size and np.abs(speed[stirs]).sum() / slow_hz > 0.2 * person.usual_speed / person.usual_hz:
-            recent = stirs[times_s[stirs] > row["time_s"] - QUIET_S]
-            return round(float(times_s[recent[0] if recent.size else stirs[0]]) - 0.5, 2)
+        is_recent = since & (times_s > row["time_s"] - 0.6 * QUIET_S)
+        stirs = np.flatnonzero(is_recent & (np.abs(speed - np.median(speed[since])) > person.usual_speed))
+        if np.abs(speed[stirs]).sum() / slow_hz > 0.2 * person.usual_speed / person.usual_hz:
+            return round(float(times_s[stirs[0]]) - 0.5, 2)
         return row["time_s"] - QUIET_S if _goes_on(speeds[since], slow_hz, person.usual_hz) else None
 
     def finish(self, state: _State, frame: int) -> Outputs:

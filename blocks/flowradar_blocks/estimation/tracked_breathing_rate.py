@@ -21,12 +21,16 @@ from flowradar.engine import (
     table_spec,
     window_samples,
 )
+from flowradar.engine import filled_samples as filled
 from flowradar.errors import FlowradarError
 from flowradar_blocks._breathing import (
     FASTEST_HZ,
     GRID_HZ,
     SLOWEST_HZ,
+    block_means,
     hindrances,
+    median_of_three,
+    moving_mean,
     periodicity,
     pooled,
     quantile,
@@ -43,6 +47,9 @@ LEAP_CHANCE = 1e-3
 """That the rate is something else altogether a second later."""
 EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
+COUNTABLE, CLEAN_SHARE = 0.25, 0.7
+COUNTED_CHANCE = 0.85
+"""That a count of uneven breaths is right."""
 LASTING_S, SETTLING_S = 45.0, 3.0
 CLEAR = 0.6
 """A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
@@ -69,14 +76,22 @@ def nearest_peak(evidence: np.ndarray, index: int) -> int:
         index = max(index - 1, 0) + int(around.argmax())
 
 
-def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s: float) -> float:
-    """The mean rate over the window by counting breaths, which a spectrum gives only for even ones. NaN if unclear."""
+def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s: float, is_even: bool) -> float:
+    """The mean rate over the window by counting breaths, which a spectrum gives only for even ones. NaN if unclear.
+
+    Uneven breaths count only if each stands out so well that the count does not depend on the threshold.
+    """
     period = rate_hz / about_hz
-    wave = smoothed(speed.cumsum(), period / 6)
+    wave = smoothed(speed.cumsum(), period / (6 if is_even else 12))
     wave = wave - smoothed(wave, 1.2 * period)
-    points = turning_points(wave, 0.3 * float(quantile(wave, 0.9) - quantile(wave, 0.1)))
+    swing = float(quantile(wave, 0.9) - quantile(wave, 0.1))
+    points = turning_points(wave, 0.3 * swing)
     if len(points) < 4:
         return np.nan
+    if not is_even:
+        inside = range(max(points[0][0], round(len(wave) - window_s * rate_hz)), points[-1][0] + 1)
+        if len({sum(k in inside for k, _ in found) for found in (points, turning_points(wave, 0.12 * swing))}) > 1:
+            return np.nan
     # Each half breath is timed where it is half done: the ends of a breath are flat, and poorly timed.
     halves = []
     for (first, is_peak), (last, _) in zip(points, [*points[1:], (len(wave) - 1, None)], strict=True):
@@ -88,11 +103,20 @@ def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s
     for times in (np.array(halves[0::2]), np.array(halves[1::2])):
         start = max(len(wave) - window_s * rate_hz, times[0])
         lengths = np.diff(times)[times[1:] > start] / period
-        if not lengths.size or lengths.min() < 0.55 or lengths.max() > 1.6 or len(wave) - times[-1] > 1.7 * period:
+        if is_even and lengths.size and (lengths.min() < 0.55 or lengths.max() > 1.6):
+            return np.nan  # Amid even breaths, that is one missed or split.
+        changes = lengths[1:] / lengths[:-1]
+        if not lengths.size or (np.abs(np.log(changes)) > np.log(2.1)).any() or len(wave) - times[-1] > 2 * period:
             return np.nan
         breaths = len(times) - 1 - np.interp(start, times, np.arange(len(times)))
         rates.append(breaths / (times[-1] - start) * rate_hz)
     return float(np.mean(rates))
+
+
+def is_clean(wave: np.ndarray, rate_hz: float) -> bool:
+    """Whether nearly all of a chest's speed is slower than a heartbeat, so that noise cannot pass for a breath."""
+    speed = median_of_three(np.diff(block_means(wave, size := max(1, round(rate_hz / 10)))))
+    return bool(moving_mean(speed, 0.4 * rate_hz / size).var() > CLEAN_SHARE * speed.var())
 
 
 def chance_right(share: float, rival: float, belief: float, standing: float, disagreement_hz: float) -> float:
@@ -198,11 +222,19 @@ class TrackedBreathingRate(Block):
         peak = nearest_peak(evidence, believed)
         if evidence[peak] < CLEAR and abs(grid[peak] - grid[believed]) > 1.5 * TOLERANCE_HZ:
             peak = believed
-        counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s) if evidence[peak] > CLEAR else np.nan
-        is_counted = bool(abs(counted_hz / grid[peak] - 1) < 0.2)
-        rate_hz = (
-            (2 * counted_hz + grid[peak]) / 3 if is_counted else grid[peak if evidence[peak] > CLEAR else believed]
-        )
+        is_even = evidence[peak] > CLEAR
+        counted_hz = np.nan
+        if evidence[peak] > COUNTABLE and (
+            is_even or is_clean(filled(row)[-round(window_s * spec.rate_hz) :, 0], spec.rate_hz)
+        ):
+            counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s, is_even)
+        is_counted = bool(abs(np.log(counted_hz / grid[peak])) < (0.25 if is_even else 0.7))
+        if is_counted and (not is_even or abs(counted_hz - grid[peak]) > TOLERANCE_HZ / 2):
+            # The tracker expects a steady rate, and must be told when the breaths say otherwise.
+            told = np.exp(-0.5 * ((grid - counted_hz) / TOLERANCE_HZ) ** 2) + 1e-12
+            person.belief = 0.7 * person.belief + 0.3 * told / told.sum()
+            return 60 * counted_hz, COUNTED_CHANCE
+        rate_hz = (2 * counted_hz + grid[peak]) / 3 if is_counted else grid[peak if is_even else believed]
         belief = float(person.belief[np.abs(grid - grid[believed]) <= 1.5 * TOLERANCE_HZ].sum())
         disagreement_hz = abs((counted_hz if is_counted else grid[believed]) - grid[peak])
         rival = evidence.max() - evidence[peak]

@@ -153,7 +153,7 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
             nearest = int(np.argmin([rest.var() for rest in rests]))
             rest, source = rests[nearest], sources[nearest]
             own, least = rest.var() / total, 0.06 if is_known else 0.2
-            if abs(range_m - source.range_m) < BODY_DEPTH_M / 2 and power > 0.1 * source.power:
+            if abs(range_m - source.range_m) < BODY_DEPTH_M / 2 and (is_known or power > 0.1 * source.power):
                 # Shoulder to shoulder, each leaks into the other's beam. Only the sharpest beams tell them apart.
                 sharp = look.signal(row, angle, MAP_LOADING)[0]
                 own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING), FAINTEST_PART).var() / sharp.var()
