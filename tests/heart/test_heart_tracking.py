@@ -215,3 +215,8 @@ def test_a_real_ac_coupled_radar(shared):
     assert figures["heart"]["within"] == 1
     assert figures["beats"]["coverage"] > 0.9
     assert figures["beats"]["median_error_ms"] < 0.7 * figures["beats"]["even_spacing_error_ms"]
+
+
+@pytest.mark.parametrize("axis", [1, 1j])
+def test_a_radar_with_only_i_or_only_q(axis):
+    assert due(run_array(axis * chest(uneven_beats(), seconds=26) + 0j, 50)) == pytest.approx(75, abs=2)

@@ -128,10 +128,11 @@ def pulse_and_bursts(samples: np.ndarray, rate_hz: float) -> tuple[np.ndarray, n
 
     samples = np.nan_to_num(samples.T.astype(np.result_type(samples, float)), posinf=0, neginf=0)
     noise = least_noise(samples.shape[1])
-    if not np.ptp(samples[: None if np.iscomplexobj(samples) else 1].real, axis=1).any():
+    used = samples if np.iscomplexobj(samples) else samples[:1]
+    if (used == used[:, :1]).all():
         return np.zeros(len(noise)), burst_levels(np.zeros((1, len(noise))), rate_hz)
     if not np.iscomplexobj(samples):
-        steps = without_hum(np.diff(samples[:1] + noise.real), rate_hz)[0]
+        steps = without_hum(np.diff(used + noise.real), rate_hz)[0]
         steps = np.r_[steps[0], steps]
         clearness = clearness_of(steps, rate_hz)
         steps = without_jumps(steps, rate_hz)
@@ -139,7 +140,7 @@ def pulse_and_bursts(samples: np.ndarray, rate_hz: float) -> tuple[np.ndarray, n
         rest = steps - trend
         return (trend + clearness * rest).cumsum(), burst_levels((trend + np.sqrt(clearness) * rest)[None], rate_hz)
     echo = centred(without_hum(samples - samples.mean(axis=1, keepdims=True), rate_hz))
-    echo = echo * (1 + noise)
+    echo = echo + noise * echo.std(axis=1, keepdims=True)
     # One sum over the channels: each counts as much as it echoes just then, so a fade in one does no harm.
     steps = np.angle((echo[:, 1:] * echo[:, :-1].conj()).sum(axis=0))
     steps = np.r_[steps[0], steps]

@@ -16,7 +16,7 @@ from flowradar_blocks.estimation._beat_evidence import GRID_HZ, Evidence
 REACH = round(0.6 * GRID_HZ)
 """The shape spans this many samples on either side of a beat, or one interval if that is less."""
 LAGS = np.arange(-REACH, REACH + 1)
-TIMING_TRUST = 0.35
+TIMING_TRUST = 0.55
 """A real beat changes its shape, which shifts its best match more than noise would: the neighbours get more say."""
 FOLDS = 5
 """Each fifth of the window is matched with the shape of the other four, so that noise cannot vouch for itself."""
@@ -33,6 +33,7 @@ LEAST_SPREAD, MOST_SPREAD = 0.04, 0.09
 """The scale of the intervals' variation, as a share of the interval."""
 TAIL_DEGREES = 3.0
 IRREGULAR_SHORTEST, IRREGULAR_SCALE, IRREGULAR_LONGEST = 0.4, 1.0, 3.0
+"""Random events' intervals, in periods: exponential, but no closer than shapes can lie without being counted twice."""
 SEEN_SHARE = 0.2
 """Of the usual match, which a beat must about reach to count as seen."""
 MAX_EXPONENT = 500.0
@@ -164,7 +165,7 @@ class Matcher:
 
 def irregular_odds(rhythm: Rhythm) -> float:
     """The log odds of the same shape coming at random times, as fades and twitches do."""
-    intervals = np.arange(int(IRREGULAR_LONGEST * rhythm.period)) / rhythm.period
+    intervals = np.arange(min(int(IRREGULAR_LONGEST * rhythm.period), len(rhythm.match))) / rhythm.period
     prior = np.exp(-intervals / IRREGULAR_SCALE) * (intervals >= IRREGULAR_SHORTEST)
     return place_beats(rhythm.match, prior / prior.sum(), rhythm.period)[1]
 
