@@ -30,7 +30,6 @@ REPORTS = {
 
 class Code(IntEnum):
     reset_fpga = 1
-    reset_radar = 2
     configure_fpga = 3
     start_recording = 5
     stop_recording = 6

@@ -1,13 +1,15 @@
 """What the tests of devices share. All traffic stays on loopback and pseudo-terminals."""
 
 import csv
+import itertools
 import json
+import os
 import socket
 import struct
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -32,10 +34,16 @@ RAW_GRAPH = {
 }
 
 
+# Below the range that the system hands out by itself, so that nothing takes a port between the probe and its use.
+PORTS = itertools.cycle(range(20000 + os.getpid() % 60 * 200, 20200 + os.getpid() % 60 * 200))
+
+
 def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in PORTS:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    return None
 
 
 @contextmanager

@@ -294,7 +294,7 @@ def test_a_device_that_comes_back_is_taken_up_again(tmp_path, device, sockets):
     with emulating(tmp_path, device, speed=1, hang_up=(1.5, 0.5), sockets=sockets) as emulator:
         began_s, valid = time.time(), []
         with open_device(emulator.address, InputOptions(emulator.config)) as recording:
-            while not (False in valid and valid[-5:] == [True] * 5):
+            while not (False in valid[30:] and valid[-5:] == [True] * 5):
                 assert time.time() < began_s + 60
                 valid += recording.read(100)["valid"].all(axis=(1, 2)).tolist()
             # The gap keeps the clock: frames are no further on than the time that has passed.

@@ -27,18 +27,13 @@ from flowradar_blocks._breathing import (
     FASTEST_HZ,
     GRID_HZ,
     SLOWEST_HZ,
-    block_means,
     hindrances,
-    median_of_three,
-    moving_mean,
     periodicity,
     pooled,
-    quantile,
     rate_grid_hz,
     row_speed,
-    smoothed,
-    turning_points,
 )
+from flowradar_blocks.estimation._breath_count import counted_rate_hz, is_clean, rough_rate_hz
 
 TOLERANCE_HZ = 1.5 / 60
 WANDER_HZ = 0.3 / 60
@@ -47,9 +42,9 @@ LEAP_CHANCE = 1e-3
 """That the rate is something else altogether a second later."""
 EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
-COUNTABLE, CLEAN_SHARE = 0.25, 0.7
-COUNTED_CHANCE = 0.85
-"""That a count of uneven breaths is right."""
+COUNTABLE = 0.25
+COUNTED_CHANCE, DISPUTED_CHANCE = 0.85, 0.3
+"""That a count of uneven breaths is right; and a rhythm that the number of the chest's turns belies."""
 LASTING_S, SETTLING_S = 45.0, 3.0
 CLEAR = 0.6
 """A window with this much periodicity speaks for itself; a poorer one leans on those before it."""
@@ -74,49 +69,6 @@ def nearest_peak(evidence: np.ndarray, index: int) -> int:
         if around.max() <= evidence[index]:
             return index
         index = max(index - 1, 0) + int(around.argmax())
-
-
-def counted_rate_hz(speed: np.ndarray, rate_hz: float, about_hz: float, window_s: float, is_even: bool) -> float:
-    """The mean rate over the window by counting breaths, which a spectrum gives only for even ones. NaN if unclear.
-
-    Uneven breaths count only if each stands out so well that the count does not depend on the threshold.
-    """
-    period = rate_hz / about_hz
-    wave = smoothed(speed.cumsum(), period / (6 if is_even else 12))
-    wave = wave - smoothed(wave, 1.2 * period)
-    swing = float(quantile(wave, 0.9) - quantile(wave, 0.1))
-    points = turning_points(wave, 0.3 * swing)
-    if len(points) < 4:
-        return np.nan
-    if not is_even:
-        inside = range(max(points[0][0], round(len(wave) - window_s * rate_hz)), points[-1][0] + 1)
-        if len({sum(k in inside for k, _ in found) for found in (points, turning_points(wave, 0.12 * swing))}) > 1:
-            return np.nan
-    # Each half breath is timed where it is half done: the ends of a breath are flat, and poorly timed.
-    halves = []
-    for (first, is_peak), (last, _) in zip(points, [*points[1:], (len(wave) - 1, None)], strict=True):
-        part = wave[first : last + 1] * (-1 if is_peak else 1)
-        if last < len(wave) - 1 or part[-1] > 0:
-            level = (part[0] + part[-1]) / 2 if last < len(wave) - 1 else 0.0
-            halves.append(first + float(np.interp(level, np.maximum.accumulate(part), np.arange(len(part)))))
-    rates = []
-    for times in (np.array(halves[0::2]), np.array(halves[1::2])):
-        start = max(len(wave) - window_s * rate_hz, times[0])
-        lengths = np.diff(times)[times[1:] > start] / period
-        if is_even and lengths.size and (lengths.min() < 0.55 or lengths.max() > 1.6):
-            return np.nan  # Amid even breaths, that is one missed or split.
-        changes = lengths[1:] / lengths[:-1]
-        if not lengths.size or (np.abs(np.log(changes)) > np.log(2.1)).any() or len(wave) - times[-1] > 2 * period:
-            return np.nan
-        breaths = len(times) - 1 - np.interp(start, times, np.arange(len(times)))
-        rates.append(breaths / (times[-1] - start) * rate_hz)
-    return float(np.mean(rates))
-
-
-def is_clean(wave: np.ndarray, rate_hz: float) -> bool:
-    """Whether nearly all of a chest's speed is slower than a heartbeat, so that noise cannot pass for a breath."""
-    speed = median_of_three(np.diff(block_means(wave, size := max(1, round(rate_hz / 10)))))
-    return bool(moving_mean(speed, 0.4 * rate_hz / size).var() > CLEAN_SHARE * speed.var())
 
 
 def chance_right(share: float, rival: float, belief: float, standing: float, disagreement_hz: float) -> float:
@@ -223,11 +175,14 @@ class TrackedBreathingRate(Block):
         if evidence[peak] < CLEAR and abs(grid[peak] - grid[believed]) > 1.5 * TOLERANCE_HZ:
             peak = believed
         is_even = evidence[peak] > CLEAR
-        counted_hz = np.nan
-        if evidence[peak] > COUNTABLE and (
-            is_even or is_clean(filled(row)[-round(window_s * spec.rate_hz) :, 0], spec.rate_hz)
-        ):
-            counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s, is_even)
+        counted_hz = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s, is_even) if is_even else np.nan
+        if np.isnan(counted_hz) and is_clean(filled(row)[-round(window_s * spec.rate_hz) :, 0], spec.rate_hz):
+            if evidence[peak] > COUNTABLE:
+                counted_hz, is_even = counted_rate_hz(speeds[:, 0], slow_hz, grid[peak], window_s, False), False
+            # The rhythm that scores best may be that of only a part of the window.
+            rough_hz = rough_rate_hz(speeds[-round(window_s * slow_hz) :, 0], slow_hz)
+            if np.isnan(counted_hz) and abs(rough_hz - grid[peak]) > max(0.3 * grid[peak], 3 * TOLERANCE_HZ):
+                return 60 * grid[peak], DISPUTED_CHANCE
         is_counted = bool(abs(np.log(counted_hz / grid[peak])) < (0.25 if is_even else 0.7))
         if is_counted and (not is_even or abs(counted_hz - grid[peak]) > TOLERANCE_HZ / 2):
             # The tracker expects a steady rate, and must be told when the breaths say otherwise.

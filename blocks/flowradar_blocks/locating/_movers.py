@@ -20,7 +20,7 @@ MAP_LOADING, BEAM_LOADING = 0.01, 0.2
 MIN_SNR = 2.5
 MAX_PEAKS = 40
 BODY_DEPTH_M, BODY_HALF_WIDTH_M = 0.3, 0.22
-FAINTEST_PART = 0.003
+RIDGE = 0.003
 """Parts of a body's echo that are weaker than this share of its strongest explain nothing."""
 
 
@@ -35,7 +35,7 @@ class _Source:
 
     @cached_property
     def _fitter(self) -> np.ndarray:
-        return ridge_fitter(self.parts, FAINTEST_PART)
+        return ridge_fitter(self.parts, RIDGE)
 
     def leaves(self, signal: np.ndarray) -> np.ndarray:
         """What its echoes do not explain of a signal."""
@@ -156,7 +156,7 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
             if abs(range_m - source.range_m) < BODY_DEPTH_M / 2 and (is_known or power > 0.1 * source.power):
                 # Shoulder to shoulder, each leaks into the other's beam. Only the sharpest beams tell them apart.
                 sharp = look.signal(row, angle, MAP_LOADING)[0]
-                own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING), FAINTEST_PART).var() / sharp.var()
+                own = unexplained(sharp, look.parts(*source.cell, MAP_LOADING), RIDGE).var() / sharp.var()
                 least /= 4
             if own < max(least, 0.8 * MIN_SNR * noise / total):
                 # An echo by way of a wall can outshine a body that has faded, but it is always the farther one.
@@ -165,7 +165,7 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
                     sources[nearest] = replace(source, range_m=range_m, angle_deg=angle_deg, parts=parts)
                 continue
             if len(sources) > 1 and power * loss < 0.1 * strongest and not is_known:
-                rest = unexplained(signal, np.hstack([source.parts for source in sources]), FAINTEST_PART)
+                rest = unexplained(signal, np.hstack([source.parts for source in sources]), RIDGE)
                 if rest.var() < 0.05 * total:  # The ghosts of two people, on top of each other.
                     continue
             # The oscillator's jitter on a strong, still echo is white. A deep, fast breath is too, but not faint.
