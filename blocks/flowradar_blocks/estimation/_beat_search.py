@@ -18,9 +18,9 @@ from flowradar_blocks.estimation._beat_model import (
     sharpened,
 )
 
-KEPT, CHALLENGERS, FIRST_CHALLENGERS = 3, 2, 6
+KEPT, CHALLENGERS, FIRST_CHALLENGERS = 3, 3, 6
 FRESH_ROUNDS, ROUNDS = 2, 1
-SAME_RATE = 0.04
+SAME_RATE, FAST_PERIOD_S = 0.04, 0.6
 OVERTONE_SHARE = 0.4
 """Of its merit, that an overtone keeps. The two heart sounds of a slow heart lie a third of an interval apart."""
 SETTLED_MERIT, SETTLED_STEPS = 30.0, 4
@@ -33,7 +33,7 @@ FULL_LOCKING = 0.75
 SHAPE_DISCOUNT, SURE_REGULARITY = 0.97, 15.0
 """A shape counts for as much as its timing is more regular than chance, and in full once that is beyond doubt."""
 TOLERANCE_BPM = 3.0
-CONFIDENCE_WEIGHTS = np.array([-4.22, 2.0, 0.52, -1.26, -1.96, 0.45])
+CONFIDENCE_WEIGHTS = np.array([-4.6, 1.83, 0.55, -1.08, -1.95, 0.52])
 """A logistic fit (see docs/heart.md) on a constant, the merit, its lead over the next, how striking the beats are (as
 artefacts are too), the doubt in their count, and how long the rate has held."""
 
@@ -181,9 +181,14 @@ class BeatSearch:
         if not self._rhythms:
             return [seed(bands, period, self._steps) for period in periods[:FIRST_CHALLENGERS]]
         held = self._rhythms[0].period
-        rivals = [period for period in periods if abs(np.log(period / held)) > 0.08][:4]
-        rivals += [period for period in (held / 2, held * 2, held * 3) if self._shortest <= period <= self._longest]
-        rivals += periods[:1]
+        # A fast heart repeats at many long lags too, which crowd its own out of the best few.
+        fast = [period for period in periods if period < FAST_PERIOD_S * GRID_HZ][:2]
+        rivals = [*fast, held / 2, *periods[:4], held / 3, held * 2, held * 3]
+        rivals = [
+            period
+            for period in dict.fromkeys(rivals)
+            if self._shortest <= period <= self._longest and abs(np.log(period / held)) > 2 * SAME_RATE
+        ] + periods[:1]
         turns = range(self._contests * CHALLENGERS, (self._contests + 1) * CHALLENGERS)
         return [seed(bands, rivals[turn % len(rivals)], self._steps) for turn in turns]
 

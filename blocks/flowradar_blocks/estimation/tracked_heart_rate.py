@@ -29,7 +29,7 @@ from flowradar_blocks.estimation._beat_search import BeatSearch, Reading
 LEAST_WINDOW_S = 6.0
 HISTORY_S = 30.0
 """The beat's shape is learnt over this long, or over `window_s` if that is longer, as far as the windows reach."""
-HEAD_START_S = 4.0
+HEAD_START_S = 8.0
 """The search starts this long before the first rate is due."""
 SAMPLES_PER_BEAT = 2.5
 LEAST_RATE_HZ = 5.0
