@@ -17,11 +17,21 @@ from pathlib import Path
 import numpy as np
 
 import flowradar
+from flowradar.engine import Recording
 from flowradar.evaluation import Score, score_run
 from flowradar.running import open_input
 
 TOLERANCES_BPM = {"heart": 3.0, "breathing": 1.5}
 FIFTHS = np.linspace(0, 1, 6)
+
+
+class Replayed(Recording):
+    """The same frames on a faster or slower clock."""
+
+    def __init__(self, recording, speed):
+        spec = recording.spec.replace(frame_rate_hz=speed * recording.spec.frame_rate_hz)
+        super().__init__(recording.format, spec)
+        self.read, self.close = recording.read, recording.close
 
 
 def at_speed(truth, speed):
@@ -38,8 +48,7 @@ def scored(case, graph, speed, settings):
     """The score, and for each sign the confidence of each rate beside whether it was right. None if refused."""
     warnings.simplefilter("ignore")
     truth = at_speed(json.loads((case / "truth.json").read_text()), speed)
-    window_s, recording = truth.get("window_s", 20), open_input(case / truth["input"])
-    recording.spec = recording.spec.replace(frame_rate_hz=speed * recording.spec.frame_rate_hz)
+    window_s, recording = truth.get("window_s", 20), Replayed(open_input(case / truth["input"]), speed)
     try:
         tables = flowradar.load(graph, {"window_s": window_s, "step_s": 1, **settings}).run(recording)
     except flowradar.FlowradarError:

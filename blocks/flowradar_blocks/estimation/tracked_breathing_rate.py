@@ -43,7 +43,7 @@ LEAP_CHANCE = 1e-3
 EVIDENCE_A_SECOND = 1.5
 """Log-likelihood for each unit of periodicity. Windows overlap, so each second brings only a share of one."""
 COUNTABLE = 0.25
-COUNTED_CHANCE, DISPUTED_CHANCE = 0.85, 0.3
+COUNTED_CHANCE, DISPUTED_CHANCE = 0.85, 0.45
 """That a count of uneven breaths is right; and a rhythm that the number of the chest's turns belies."""
 LASTING_S, SETTLING_S = 45.0, 3.0
 CLEAR = 0.6
