@@ -85,6 +85,25 @@ def test_two_people_who_hold_their_breath_in_turn_keep_their_ids():
     assert (figures["people"]["ids"], figures["pauses"]) == (2, {"true": 2, "found": 2, "false": 0})
 
 
+def test_hundreds_of_recalibrations_do_not_turn_the_angle():
+    nodes = {
+        "radar": {"use": "source"},
+        "range": {"use": "range_fft", "inputs": {"adc": "radar"}},
+        "steady": {"use": "remove_phase_steps", "inputs": {"profiles": "range"}},
+        "movers": {"use": "find_movers", "inputs": {"profiles": "steady"}},
+    }
+    scene = load_scene("scene:night", seconds=900, radar={"recalibration_s": 1})
+    movers = flowradar.load({"version": 1, "nodes": nodes}).run(open_scene(scene), taps=["movers"])["tap:movers"]
+    last = [row for row in movers.to_pylist() if row["time_s"] > 800]
+    assert {row["person"] for row in last} == {1}
+    assert max(abs(row["angle_deg"]) for row in last) < 6
+
+
+def test_a_long_movement_is_no_pause():
+    tables, _ = run(seconds=70, people=[{"range_m": 1.3, "sway_mm": 0.05, "motion_s": [[35, 45]]}])
+    assert set(tables["events"]["kind"].to_pylist()) == {"motion"}
+
+
 def test_wall_ghosts_are_no_people():
     assert_right(*run("wall-ghosts", seconds=70))
 

@@ -21,6 +21,7 @@ from flowradar.engine import (
     table_spec,
 )
 from flowradar_blocks._breathing import (
+    hindrances,
     moving_mean,
     periodicity,
     quantile,
@@ -124,6 +125,9 @@ class BreathPauses(Block):
         quiet, speed = round(QUIET_S * slow_hz), speeds[:, 0]
         times_s = row["time_s"] - np.arange(len(speed))[::-1] / slow_hz
         if person.start_s is None:
+            # Samples that were set aside look still, but are not.
+            if (hindrances(row)[-round((QUIET_S + 1) * rate_hz) :] == State.motion).any():
+                return None
             # An echo that fades stills one view of the chest; a pause stills them all.
             if (speeds[-quiet:].std(axis=0) > 0.7 * speeds[:-quiet].std(axis=0)).any():
                 return None
@@ -137,6 +141,9 @@ class BreathPauses(Block):
             usual = float(quantile(spread(speed[:-quiet], max(5, 1 / person.usual_hz) * slow_hz), 0.6))
             if speed[-max(quiet, round(0.7 / person.usual_hz * slow_hz)) :].std() < QUIET_SHARE * usual:
                 stirs = np.flatnonzero(np.abs(speed[:-quiet] - speed[-quiet:].mean()) > 0.8 * usual)
+                moved = np.flatnonzero(hindrances(row) == State.motion)
+                if stirs.size and moved.size:
+                    stirs[-1] = max(stirs[-1], min(round(moved[-1] / row["filled"] * len(speed)), len(speed) - 1))
                 if stirs.size and not _goes_on(speeds[stirs[-1] :], slow_hz, person.usual_hz):
                     person.start_s, person.usual_speed = round(float(times_s[stirs[-1]]), 2), usual
             return None

@@ -144,6 +144,10 @@ def sources_in(look: Look, known: list[tuple[float, float]], dynamic_range: floa
         # Somebody who holds their breath is far fainter than somebody who has yet to be found need be.
         if power * loss * dynamic_range * (100 if is_known else 1) < strongest:
             continue
+        # At a strong echo's range, the map's own floor has ripples.
+        abreast = (source.power for source in sources if abs(range_m - source.range_m) < BODY_DEPTH_M / 2)
+        if not is_known and power < 2 * MAP_LOADING * max(abreast, default=0):
+            continue
         signal, noise = look.signal(row, angle)
         total, recent = float(signal.var()), float(signal[-look.recent :].var())
         if recent < max(0.6 * MIN_SNR * noise, 1e-4 * total):

@@ -9,6 +9,7 @@ from pydantic import Field
 from flowradar.engine import Block, Chunks, Context, Outputs, Port, Specs
 
 REFERENCE_BINS = 6
+KEPT_A_SECOND = 0.95
 TIMES_TYPICAL = 8.0
 """A step is this much larger than the references' usual turn in a frame. Smooth movement never is."""
 
@@ -83,6 +84,10 @@ class RemovePhaseSteps(Block):
                 turns = np.angle(common_turns(before[:, :, bins], weights).sum(axis=1))
                 state.typical_rad = float(np.sort(np.abs(turns))[3 * len(turns) // 4])
             state.seen = []
+            if state.correction is not None:
+                # Errors in each antenna's steps would add up over hours, and turn every angle.
+                common = state.correction.mean()
+                state.correction = common + KEPT_A_SECOND * (state.correction - common)
         state.period = period
         state.seen.append(profiles.copy())
         last, state.last = state.last, state.seen[-1][-1:]
