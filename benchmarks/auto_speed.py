@@ -8,7 +8,6 @@ taken off a long one's. The hours are whole runs of the command line, report inc
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,11 @@ from flowradar.evaluation.comparison import evaluate
 from flowradar.simulation import load_scene
 
 COMMAND = [sys.executable, "-m", "flowradar"]
+# Through a small process in between, because a child's peak memory starts at its parent's.
+MEASURED = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
+)
 SHORT_S, LONG_S = 40, 120
 PEOPLE = [
     {"range_m": 1.3, "angle_deg": 10, "breathing_bpm": 14, "heart_bpm": 66},
@@ -72,18 +76,14 @@ def whole_run(folder, hours):
     """Processor seconds, peak megabytes, and the share of right rates in the last hour."""
     scene = folder.with_suffix(".json")
     scene.write_text(load_scene("scene:night", seconds=3600 * hours).model_dump_json())
-    process = subprocess.Popen(
-        [*COMMAND, "run", "auto", scene, "--out", folder], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
+    command = [sys.executable, "-c", MEASURED, *COMMAND, "run", "auto", scene, "--out", folder]
+    seconds, peak = map(float, subprocess.run(command, check=True, capture_output=True).stdout.split()[-2:])
     right = []
     for sign, tolerance_bpm in (("breathing", 1.5), ("heart", 3)):
         pairs = evaluate(folder).score.pairs[sign]
         counted = pairs.still & (pairs.time_s > 3600 * (hours - 1))
         right.append(f"{sign} {np.mean(np.abs(pairs.given_bpm - pairs.true_bpm)[counted] <= tolerance_bpm):.1%}")
-    megabytes = usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
-    return usage.ru_utime + usage.ru_stime, megabytes, ", ".join(right)
+    return seconds, peak / (1 << 20 if sys.platform == "darwin" else 1 << 10), ", ".join(right)
 
 
 def main():

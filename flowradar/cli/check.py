@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 
 from flowradar.cli import options
 from flowradar.errors import FlowradarError
@@ -18,8 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    recipe = options.recipe_from(args, args.graph)
-    graphs = recipe.check()
+    # Nearly all the time goes on imports, which make many objects and no garbage.
+    gc.disable()
+    try:
+        recipe = options.recipe_from(args, args.graph)
+        graphs = recipe.check()
+    finally:
+        gc.freeze()
+        gc.enable()
     if args.input:
         from flowradar.running import Run, is_device, open_input
 

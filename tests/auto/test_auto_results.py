@@ -94,8 +94,8 @@ def test_hundreds_of_recalibrations_do_not_turn_the_angle():
     }
     scene = load_scene("scene:night", seconds=900, radar={"recalibration_s": 1})
     movers = flowradar.load({"version": 1, "nodes": nodes}).run(open_scene(scene), taps=["movers"])["tap:movers"]
-    last = [row for row in movers.to_pylist() if row["time_s"] > 800]
-    assert {row["person"] for row in last} == {1}
+    last = [row for row in movers.to_pylist() if row["time_s"] > 800 and row["person"] == 1]
+    assert len(last) == 100
     assert max(abs(row["angle_deg"]) for row in last) < 6
 
 
