@@ -74,8 +74,9 @@ def test_two_people_get_their_own_rates_wherever_they_sit(places):
 
 def test_a_breathing_rate_that_doubles_in_seconds_is_followed_or_blank():
     tables, truth = run(seconds=80, people=[{"range_m": 1.2, "breathing_bpm": [[0, 10], [35, 10], [45, 26], [80, 26]]}])
-    assert score_run(tables, truth, 20).agreement("breathing").wrong <= 0.03
-    assert tables["rates"]["breathing_bpm"][-1].as_py() == pytest.approx(26, abs=1.5)
+    score = score_run(tables, truth, 20)
+    assert score.agreement("breathing").wrong <= 0.03
+    assert score.pairs["breathing"].given_bpm[-1] == pytest.approx(score.pairs["breathing"].true_bpm[-1], abs=1.5)
 
 
 def test_two_people_who_hold_their_breath_in_turn_keep_their_ids():

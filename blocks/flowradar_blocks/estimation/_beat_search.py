@@ -32,6 +32,9 @@ BREATH_DISCOUNTS = np.array([1.0, 0.95, 0.7, 0.55, 0.55, 0.55, 0.55, 0.55])
 FULL_LOCKING = 0.75
 SHAPE_DISCOUNT, SURE_REGULARITY = 0.97, 15.0
 """A shape counts for as much as its timing is more regular than chance, and in full once that is beyond doubt."""
+LEAP, LEAP_DOUBTED_S, LEAP_CHANCE = 0.3, 6.5, 0.4
+"""A window's mean cannot change by a third in seconds. After such a leap one of the two rates is an overtone or a
+half of the other, and the new one is doubted until it has lasted."""
 TOLERANCE_BPM = 3.0
 CONFIDENCE_WEIGHTS = np.array([-4.6, 1.83, 0.55, -1.08, -1.95, 0.52])
 """A logistic fit (see docs/heart.md) on a constant, the merit, its lead over the next, how striking the beats are (as
@@ -45,10 +48,11 @@ class Reading:
     """What the confidence is worked out from."""
     beats_s: np.ndarray
     beat_chances: np.ndarray
+    ceiling: float = 1.0
 
     @property
     def confidence(self) -> float:
-        return float(1 / (1 + np.exp(-np.clip(CONFIDENCE_WEIGHTS @ self.clues, -30, 30))))
+        return min(self.ceiling, float(1 / (1 + np.exp(-np.clip(CONFIDENCE_WEIGHTS @ self.clues, -30, 30)))))
 
 
 def mean_rate_bpm(beats_s: np.ndarray, start_s: float, end_s: float) -> float:
@@ -129,7 +133,7 @@ class BeatSearch:
         self._rhythms: list[Rhythm] = []
         self._merit = self._rival_merit = self._breath_odds = self._start_s = self._end_s = self._steady_s = 0.0
         self._steps = self._contests = self._clear_steps = 0
-        self._rate_bpm = np.nan
+        self._rate_bpm = self._trusted_bpm = self._trusted_at_s = np.nan
 
     def update(self, evidence: Evidence, start_s: float, window_s: float) -> Reading:
         """Take in the next window, which begins at `start_s`, and read the rate over its last `window_s`."""
@@ -211,4 +215,8 @@ class BeatSearch:
             np.log(0.3 + deviation_bpm),
             np.log1p(min(self._steady_s, 10)),
         ]
-        return Reading(rate_bpm, np.array(clues), beats_s, chances)
+        has_leapt = abs(np.log(rate_bpm / self._trusted_bpm)) > LEAP and end_s - self._trusted_at_s < LEAP_DOUBTED_S
+        reading = Reading(rate_bpm, np.array(clues), beats_s, chances, LEAP_CHANCE if has_leapt else 1.0)
+        if reading.confidence > 0.9 and self._steady_s > 1:
+            self._trusted_bpm, self._trusted_at_s = rate_bpm, end_s
+        return reading
