@@ -6,7 +6,7 @@ import numpy as np
 
 from flowradar.engine import Spec
 from flowradar_blocks.locating._arrays import Array
-from flowradar_blocks.locating._spectra import bartlett_spectrum, load_diagonal
+from flowradar_blocks.locating._spectra import bartlett_spectrum
 
 ANGLES_DEG = np.degrees(np.arcsin(np.linspace(-0.96, 0.96, 97)))
 """Even in phase step: about 1.1° apart straight ahead."""
@@ -43,9 +43,3 @@ class Aperture:
             return echo
         rows = self.vectors[angle_index]
         return rows[bartlett_spectrum(covariance, rows).argmax() if len(rows) > 1 else 0]
-
-
-def adaptive_weights(covariance: np.ndarray, vectors: np.ndarray, loading: float) -> np.ndarray:
-    """Minimum-variance weights (bin, antenna, beam) from covariances (bin, ., .) and vectors (beam, antenna)."""
-    weights = np.linalg.solve(load_diagonal(covariance, loading), vectors.T[None])
-    return weights / np.einsum("bam,ma->bm", weights, vectors.conj()).real[:, None, :]

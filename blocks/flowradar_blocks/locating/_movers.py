@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from flowradar_blocks._breathing import quantile
-from flowradar_blocks.locating._beams import Aperture, adaptive_weights
+from flowradar_blocks.locating._beams import Aperture
 from flowradar_blocks.locating._cfar import local_peaks
 from flowradar_blocks.locating._motion import ridge_fitter, unexplained
-from flowradar_blocks.locating._spectra import capon_spectrum
+from flowradar_blocks.locating._spectra import adaptive_weights, capon_spectrum
 from flowradar_blocks.locating._tracks import floor_position_m
 
 MAP_LOADING, BEAM_LOADING = 0.01, 0.2

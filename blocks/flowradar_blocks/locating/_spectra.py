@@ -77,10 +77,15 @@ def delay_and_sum_weights(vector: np.ndarray) -> np.ndarray:
     return vector / np.vdot(vector, vector).real
 
 
+def adaptive_weights(covariance: np.ndarray, vectors: np.ndarray, loading: float) -> np.ndarray:
+    """Minimum-variance weights (bin, antenna, beam) from covariances (bin, ., .) and vectors (beam, antenna)."""
+    weights = np.linalg.solve(load_diagonal(covariance, loading), vectors.T[None])
+    return weights / np.einsum("bam,ma->bm", weights, vectors.conj()).real[:, None, :]
+
+
 def capon_weights(covariance: np.ndarray, vector: np.ndarray, loading: float) -> np.ndarray:
     """Passes `vector` and as little else as it can. Loading stops it cancelling a target that is a little off."""
-    weights = np.linalg.solve(load_diagonal(covariance, loading), vector)
-    return weights / np.vdot(vector, weights).real
+    return adaptive_weights(covariance[None], vector[None], loading)[0, :, 0]
 
 
 def nulling_weights(vector: np.ndarray, others: np.ndarray, depth: float) -> np.ndarray:
